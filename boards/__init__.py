@@ -1,0 +1,1 @@
+"""Pins and limits, a module for each board. Installed as `wmbridge.boards`."""

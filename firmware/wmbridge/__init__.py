@@ -1,0 +1,3 @@
+"""A Wireless M-Bus gateway for MicroPython."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,28 @@
+"""The few names that CPython and MicroPython spell differently. Imports nothing that a codec may not."""
+
+import sys
+
+TYPE_CHECKING = False
+MICROPYTHON = sys.implementation.name == "micropython"
+
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def const(value: "Any") -> "Any":
+    """Mark a constant. MicroPython's compiler inlines it and never makes this call."""
+    return value
+
+
+def load(module: str) -> "Any":
+    """Import a module by its dotted name, for parts that only some configurations need."""
+    __import__(module)
+    return sys.modules[module]
+
+
+def unload(module: str) -> None:
+    """Give back the RAM of a module that has done its work. It can be imported again."""
+    if MICROPYTHON and module in sys.modules:
+        del sys.modules[module]
+        parent, _, name = module.rpartition(".")
+        delattr(sys.modules[parent], name)

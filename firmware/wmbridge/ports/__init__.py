@@ -1,0 +1,1 @@
+"""Buses, clock, network and files of each kind of board."""

@@ -1,0 +1,88 @@
+"""The folder that holds everything the bridge stores."""
+
+import json
+import os
+
+from wmbridge import log
+from wmbridge.compat import MICROPYTHON
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import IO, Any
+
+
+def _sync(file: "IO[Any]") -> None:
+    file.flush()  # on MicroPython this reaches the medium
+    if not MICROPYTHON:
+        os.fsync(file.fileno())
+
+
+def replace_file(path: str, data: bytes) -> None:
+    """Write a file so that a power cut leaves the old content or the new, never a mix."""
+    draft = path + ".new"
+    with open(draft, "wb") as file:
+        file.write(data)
+        _sync(file)
+    getattr(os, "replace", os.rename)(draft, path)
+
+
+class Storage:
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+        try:
+            os.stat(folder)
+        except OSError:
+            os.mkdir(folder)
+
+    def path(self, name: str) -> str:
+        return self._folder + "/" + name
+
+    def names(self) -> "list[str]":
+        return os.listdir(self._folder)
+
+    def size(self, name: str) -> int:
+        return os.stat(self.path(name))[6]
+
+    def free_bytes(self) -> int:
+        stats = os.statvfs(self._folder)
+        return stats[1] * stats[4]
+
+    def read(self, name: str, offset: int = 0, count: int = -1) -> bytes:
+        with open(self.path(name), "rb") as file:
+            file.seek(offset)
+            return file.read(count)
+
+    def append(self, name: str, data: bytes) -> None:
+        with open(self.path(name), "ab") as file:
+            file.write(data)
+            _sync(file)
+
+    def replace(self, name: str, data: bytes) -> None:
+        replace_file(self.path(name), data)
+
+    def rename(self, old: str, new: str) -> None:
+        getattr(os, "replace", os.rename)(self.path(old), self.path(new))
+
+    def remove(self, name: str) -> None:
+        os.remove(self.path(name))
+
+    def save(self, name: str, version: int, state: "Any") -> None:
+        """Store a part's state as `<name>.json`, with the version of its format. May raise OSError."""
+        self.replace(name + ".json", json.dumps({"version": version, "state": state}).encode())
+
+    def load(self, name: str, version: int) -> "Any":
+        """Return what `save` stored, or None. A file that cannot be used is set aside as `<name>.bad`."""
+        try:
+            text = self.read(name + ".json")
+        except OSError:
+            return None
+        try:
+            stored = json.loads(text)
+            if stored["version"] == version:
+                return stored["state"]
+            cause = "has format version %s, and this firmware reads %d" % (stored["version"], version)
+        except (ValueError, KeyError, TypeError):
+            cause = "is damaged"
+        log.warning("storage", "%s.json %s; kept as %s.bad" % (name, cause, name))
+        self.rename(name + ".json", name + ".bad")
+        return None

@@ -1,0 +1,1 @@
+"""Drivers for the radio modules, and their supervision."""

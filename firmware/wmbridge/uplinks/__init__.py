@@ -1,0 +1,1 @@
+"""The places that telegrams and readings go to."""

@@ -1,0 +1,1 @@
+"""The telegram: its layers, security and records."""

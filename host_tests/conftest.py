@@ -1,0 +1,44 @@
+import subprocess
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from wmbridge_tools import build
+from wmbridge_tools import micropython as unix_port
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def firmware_lib(tmp_path_factory):
+    """The firmware compiled to .mpy for this computer."""
+    return build.build(tmp_path_factory.mktemp("lib"), build.desktop_arch())
+
+
+@pytest.fixture
+def micropython(firmware_lib, tmp_path):
+    """Return a function that runs source text or a script on real MicroPython and gives back what it printed."""
+    command = unix_port.interpreter()
+    if command is None:
+        pytest.skip("no MicroPython unix port on this computer")
+
+    def run(script, *args, heap="2m", stdin=None):
+        if isinstance(script, str):
+            (tmp_path / "script.py").write_text(script)
+            script = tmp_path / "script.py"
+        result = subprocess.run(
+            [*command, "-X", f"heapsize={heap}", str(script), *map(str, args)],
+            env=unix_port.environment(firmware_lib, Path(__file__).parent),
+            cwd=tmp_path,
+            input=stdin or "",
+            capture_output=True,
+            text=True,
+        )
+        assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+        return result.stdout
+
+    return run

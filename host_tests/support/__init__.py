@@ -1,0 +1,1 @@
+"""Stand-ins and runners shared by the tests."""
