@@ -5,6 +5,7 @@ of all their members and put the place in front, so that one run reports everyth
 """
 
 from wmbridge.config import ConfigError
+from wmbridge.config.text import join_surrogates
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -60,12 +61,24 @@ def integer(low: int, high: int) -> "Checker":
     return check
 
 
+def _whole_characters(value: str) -> str:
+    """JSON spells an emoji as two surrogates, which MicroPython leaves apart and UTF-8 cannot carry."""
+    codes: list[int] = []
+    for code in map(ord, value):
+        if 0xDC00 <= code < 0xE000 and codes and 0xD800 <= codes[-1] < 0xDC00:
+            code = join_surrogates(codes.pop(), code)
+        codes.append(code)
+    return "".join(chr(0xFFFD if 0xD800 <= code < 0xE000 else code) for code in codes)
+
+
 def text(shortest: int, longest: int) -> "Checker":
     """Messages never repeat the value, which may be a password."""
 
     def check(value: "Any") -> str:
         if not isinstance(value, str):
             raise ConfigError("must be text in double quotes")
+        if len(value) <= 2 * longest and value and max(value) > "\ud7ff":
+            value = _whole_characters(value)
         if not shortest <= len(value) <= longest:
             raise ConfigError("must have %d to %d characters" % (shortest, longest))
         return value
