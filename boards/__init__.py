@@ -1,1 +1,21 @@
-"""Pins and limits, a module for each board. Installed as `wmbridge.boards`."""
+"""Pins and limits, a module for each board. Installed as `wmbridge.boards`.
+
+A board's module has:
+
+    TITLE        its name for people
+    PORT         its module in `wmbridge.ports`, which on a real board is also `sys.platform`
+    SPOOL_BYTES  the flash that the spool may fill
+    CHIP         the end of `sys.implementation._machine`
+    ARCH         mpy-cross's name for its processor
+    DOWNLOAD     its page at micropython.org/download
+    PINS         the GPIO numbers that exist
+    RESERVED     those that no radio may use, by reason
+    INPUT_ONLY   those that cannot drive a line
+    STRAPPING    those read at power-up, which a module must not drive
+    ROUTES       for each bus and unit, the pins that can serve each role; a role not named takes any pin
+    DEFAULTS     for each bus, the unit and pins of the first radio on it, then of the second
+
+The desktop has only the first three.
+"""
+
+NAMES = ("pico_w", "pico2_w", "esp32", "esp32_s3", "esp32_c3", "desktop")

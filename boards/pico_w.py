@@ -1,0 +1,35 @@
+"""Raspberry Pi Pico W. Its file system has 848 KB."""
+
+TITLE = "Raspberry Pi Pico W"
+PORT = "rp2"
+SPOOL_BYTES = 256 * 1024
+CHIP = "RP2040"
+ARCH = "armv6m"
+DOWNLOAD = "RPI_PICO_W"
+
+PINS = range(30)
+RESERVED = {"wired to the Wi-Fi chip": (23, 24, 25, 29)}
+INPUT_ONLY = ()
+STRAPPING = ()
+ROUTES = {
+    "uart": {0: {"tx": (0, 12, 16, 28), "rx": (1, 13, 17)}, 1: {"tx": (4, 8, 20), "rx": (5, 9, 21)}},
+    "i2c": {
+        0: {"sda": (0, 4, 8, 12, 16, 20, 28), "scl": (1, 5, 9, 13, 17, 21)},
+        1: {"sda": (2, 6, 10, 14, 18, 22, 26), "scl": (3, 7, 11, 15, 19, 27)},
+    },
+    "spi": {
+        0: {"sck": (2, 6, 18, 22), "mosi": (3, 7, 19), "miso": (0, 4, 16, 20)},
+        1: {"sck": (10, 14, 26), "mosi": (11, 15, 27), "miso": (8, 12, 28)},
+    },
+}
+DEFAULTS = {
+    "uart": ((0, {"tx": 0, "rx": 1, "nwake": 2, "ndata": 3}), (1, {"tx": 4, "rx": 5, "nwake": 6, "ndata": 7})),
+    "i2c": (
+        (0, {"sda": 8, "scl": 9, "nwake": 10, "ndata": 11}),
+        (1, {"sda": 26, "scl": 27, "nwake": 22, "ndata": 28}),
+    ),
+    "spi": (
+        (0, {"sck": 18, "mosi": 19, "miso": 16, "cs": 17, "nwake": 20, "ndata": 21}),
+        (1, {"sck": 14, "mosi": 15, "miso": 12, "cs": 13, "nwake": 22, "ndata": 28}),
+    ),
+}
