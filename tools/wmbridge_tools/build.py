@@ -1,5 +1,6 @@
 """Compiling the firmware and its board libraries to `.mpy`."""
 
+import functools
 import hashlib
 import importlib.metadata
 import importlib.util
@@ -45,10 +46,15 @@ def desktop_arch() -> str | None:
     return _DESKTOP_ARCH.get(platform.machine())
 
 
+@functools.cache
+def _compiler_version() -> str:
+    return importlib.metadata.version("mpy-cross")
+
+
 def compile_file(name: str, source: Path, arch: str | None) -> bytes:
     """Return the `.mpy` of one file. Results are cached by content, since a build has about a hundred files."""
     options = ["-s", name] + ([f"-march={arch}"] if name.endswith("_viper.py") else [])
-    recipe = repr((importlib.metadata.version("mpy-cross"), options)).encode() + source.read_bytes()
+    recipe = repr((_compiler_version(), options)).encode() + source.read_bytes()
     cached = user_cache_path("wmbridge") / (hashlib.sha256(recipe).hexdigest() + ".mpy")
     if cached.exists():
         return cached.read_bytes()
@@ -69,11 +75,22 @@ def compile_file(name: str, source: Path, arch: str | None) -> bytes:
     return compiled
 
 
-def build(folder: Path, arch: str | None) -> Path:
-    """Fill `folder` with what belongs in `/lib`. Without an `arch`, the plain twins of `*_viper.py` serve."""
-    for name, source in sources().items():
-        if arch or not name.endswith("_viper.py"):
-            target = (folder / name).with_suffix(".mpy")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(compile_file(name, source, arch))
+def compiled_files(arch: str | None) -> dict[str, bytes]:
+    """Map each path below `/lib` to its content. Without an `arch`, the plain twins of `*_viper.py` serve."""
+    return {
+        name.removesuffix(".py") + ".mpy": compile_file(name, source, arch)
+        for name, source in sources().items()
+        if arch or not name.endswith("_viper.py")
+    }
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> Path:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
     return folder
+
+
+def build(folder: Path, arch: str | None) -> Path:
+    """Fill `folder` with the whole compiled firmware."""
+    return write_files(folder, compiled_files(arch))

@@ -1,0 +1,144 @@
+"""`wmbridge run`: the firmware on this computer. The runtime takes over this process, so signals reach the bridge."""
+
+import argparse
+import contextlib
+import ctypes
+import os
+import re
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+from wmbridge_tools import UserError, build, config_file, micropython
+
+_RESTART_PAUSE_S = 1
+_LEAST_HEAP, _MOST_HEAP = 32 * 1024, 1024**3
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_FIRMWARE_FOLDER = ".firmware"
+
+
+def _heap_bytes(text: str) -> int:
+    match = re.fullmatch(r"(\d+) ?([km]?)b?", text.strip().lower())
+    size = int(match[1]) * {"": 1, "k": 1024, "m": 1024**2}[match[2]] if match else 0
+    if not _LEAST_HEAP <= size <= _MOST_HEAP:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a size from 32k to 1024m, such as 256k')
+    return size
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", type=Path, help='a configuration with "board": "desktop"')
+    parser.add_argument(
+        "--state",
+        metavar="DIR",
+        type=Path,
+        help="where the spool and all else is stored (default: state beside CONFIG)",
+    )
+    parser.add_argument(
+        "--heap",
+        metavar="SIZE",
+        type=_heap_bytes,
+        default="4m",
+        help="MicroPython's heap; 256k stands for about 150 KB on a board (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--runtime", choices=("micropython", "cpython"), help="default: micropython where there is one, else cpython"
+    )
+
+
+def _claim(state: Path) -> None:
+    """Keep a second bridge out of the state folder for as long as this process lives."""
+    import fcntl
+
+    state.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(state, os.O_RDONLY)
+    os.set_inheritable(descriptor, True)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise UserError(f"another bridge is using {state}; give each its own --state") from None
+
+
+def _prepare_terminal() -> None:
+    try:
+        os.fstat(0)
+        usable = not os.isatty(0) or os.tcgetpgrp(0) == os.getpgrp()  # a background job is stopped if it reads
+    except OSError:
+        usable = os.isatty(0)
+    if not usable:
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.set_inheritable(0, True)
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        # A service has no terminal, so a radio's port becomes its terminal, and unplugging that sends SIGHUP.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+
+def _signal_descriptor() -> str:
+    """Turn SIGINT and SIGTERM into input on a descriptor, where the system can. `desktop_main` says why."""
+    if sys.platform != "linux":
+        return "-"
+    mask = (ctypes.c_ulong * 32)(sum(1 << number - 1 for number in _STOP_SIGNALS))
+    descriptor = ctypes.CDLL(None).signalfd(-1, mask, 0)
+    if descriptor < 0:
+        return "-"
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+    return str(descriptor)
+
+
+def _run_micropython(config: Path, state: Path, heap: int) -> int:
+    lib = state / _FIRMWARE_FOLDER  # one copy for each bridge, which nothing else changes while it runs
+    shutil.rmtree(lib, ignore_errors=True)
+    build.build(lib, build.desktop_arch())
+    start = "from wmbridge.ports.desktop_main import main; main()"
+    return micropython.become(
+        ["-X", f"heapsize={heap}", "-c", start, str(config), str(state), _signal_descriptor()], lib
+    )
+
+
+def _run_cpython(config: Path, state: Path) -> int:
+    from wmbridge.startup import start_on_desktop
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        return start_on_desktop(str(config), str(state))
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+
+
+def _start_afresh(arguments: list[str]) -> None:
+    sys.stdout.flush()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+    time.sleep(_RESTART_PAUSE_S)
+    for name in os.listdir("/dev/fd"):  # MicroPython's files and sockets would outlive the exec
+        if int(name) > 2:
+            with contextlib.suppress(OSError):
+                os.close(int(name))
+    os.execv(sys.executable, [sys.executable, "-m", "wmbridge_tools", "run", *arguments])
+
+
+def run(args: argparse.Namespace) -> int:
+    if os.name != "posix":
+        raise UserError("the firmware runs on Linux and macOS only; on Windows, use WSL or a board")
+    from wmbridge.ports import desktop
+
+    _prepare_terminal()
+    _, config = config_file.load(args.config)
+    if config["board"] != "desktop":
+        raise UserError(
+            f'{args.config}: board: is "{config["board"]}"; `wmbridge flash` installs that. '
+            'To run here, set it to "desktop" and give each radio a "port"'
+        )
+    runtime = args.runtime or ("micropython" if micropython.interpreter() else "cpython")
+    if runtime == "micropython" and not micropython.interpreter():
+        raise UserError("there is no MicroPython on this computer; put `micropython` on PATH or use --runtime cpython")
+    path, state = args.config.absolute(), (args.state or args.config.parent / "state").absolute()
+    _claim(state)
+    code = _run_micropython(path, state, args.heap) if runtime == "micropython" else _run_cpython(path, state)
+    if code == desktop.RESTART_EXIT_CODE:
+        os.environ[desktop.RESET_CAUSE_VARIABLE] = "software"
+        _start_afresh([str(path), "--state", str(state), "--heap", str(args.heap), "--runtime", runtime])
+    return code
