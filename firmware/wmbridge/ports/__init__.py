@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from wmbridge.interfaces import Port, Settings
 
 
+EARLIEST_TIME = 1735689600  # 2025: a clock that shows less has not been set
+
+
 def create(config: "Settings", config_folder: str, state_folder: str) -> "Port":
     """Return the port of the configured board. Files that the configuration names are found from `config_folder`."""
     name = load("wmbridge.boards." + config["board"]).PORT

@@ -9,7 +9,7 @@ import sys
 import time
 
 from wmbridge.compat import MICROPYTHON, const
-from wmbridge.ports import tty
+from wmbridge.ports import EARLIEST_TIME, tty
 from wmbridge.ports.clock import Clock
 from wmbridge.ports.console import Console
 from wmbridge.ports.sockets import Sockets
@@ -28,7 +28,6 @@ RESTART_EXIT_CODE = 75
 RESET_CAUSE_VARIABLE = "WMBRIDGE_RESET_CAUSE"
 
 _CLOCK_CHECK_MS = const(30000)
-_EARLIEST_TIME = const(1735689600)  # 2025; a computer without a clock battery starts before that
 _FILE_TYPE = const(0xF000)
 _PIPE = const(0x1000)
 _SOCKET = const(0xC000)
@@ -39,7 +38,7 @@ class _Network(Sockets):
 
     def follow_system_time(self) -> None:
         now, ours = int(time.time()), self._clock.now()
-        if now >= _EARLIEST_TIME and (ours is None or abs(now - ours) > 1):
+        if now >= EARLIEST_TIME and (ours is None or abs(now - ours) > 1):
             self._clock.set(now)
 
     async def run(self, beat: "Callable[[], None]") -> None:
@@ -107,10 +106,7 @@ class Desktop:
         return os.getenv(RESET_CAUSE_VARIABLE) or "power on"
 
     def free_heap(self) -> "int | None":
-        if not MICROPYTHON:
-            return None
-        gc.collect()
-        return gc.mem_free()  # type: ignore[attr-defined]
+        return gc.mem_free() if MICROPYTHON else None  # type: ignore[attr-defined]
 
     def feed_watchdog(self) -> None:
         """A desktop has none."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wmbridge.interfaces import Settings
     from wmbridge.ports.clock import Clock
 
-_CONNECT_MS = const(15000)
+_CONNECT_MS = const(12000)
 _ADDRESS_LIFE_S = const(600)
 _MOST_ADDRESSES = const(8)
 
@@ -57,7 +57,7 @@ class Sockets:
         """Return the socket address of a host, or raise OSError."""
         raise NotImplementedError
 
-    async def _resolve(self, host: str, port: int) -> "list":
+    async def _resolve(self, host: str, port: int) -> "Any":
         known = self._addresses.get((host, port))
         now = self._clock.uptime_s()
         if known is None or now >= known[1]:
@@ -69,21 +69,26 @@ class Sockets:
             if len(self._addresses) >= _MOST_ADDRESSES:
                 self._addresses.clear()
             self._addresses[host, port] = known
-        return known
+        return known[0]
+
+    def _doubt_address(self, host: str, port: int) -> None:
+        """Look the host up again next time, since it may have moved."""
+        if (host, port) in self._addresses:
+            self._addresses[host, port][1] = 0
 
     async def connect(self, host: str, port: int, tls: "Settings | None" = None) -> "interfaces.Stream":
         deadline = Waiter.deadline(_CONNECT_MS)
-        known = await self._resolve(host, port)
+        address = await self._resolve(host, port)
         sock = socket.socket(socket.AF_INET, socket.SOCK_STREAM)
         stream = None
         try:
-            _start_connecting(sock, known[0])
+            _start_connecting(sock, address)
             if not await Waiter(sock, True).wait(deadline):
                 raise OSError("no answer")
             _check_connected(sock)
             stream = await self._secure(sock, host, tls, deadline) if tls else Stream(socket_file(sock), sock)
         except (OSError, ValueError, MemoryError) as error:  # mbedTLS refuses a certificate with ValueError
-            known[1] = 0  # the host may have moved
+            self._doubt_address(host, port)
             raise OSError("cannot connect to %s:%d: %s" % (host, port, " ".join(str(error).split())))
         finally:
             if stream is None:
@@ -98,7 +103,7 @@ class Sockets:
         return await layer.secure(sock, tls["server_name"] or host, ca_file, deadline)
 
     async def open_udp(self, host: str, port: int) -> "interfaces.Datagrams":
-        return load("wmbridge.ports.datagrams").Datagrams((await self._resolve(host, port))[0])
+        return load("wmbridge.ports.datagrams").Datagrams(await self._resolve(host, port))
 
     async def serve(
         self, handler: "Callable[[interfaces.Stream], Awaitable[None]]", address: str, port: int
