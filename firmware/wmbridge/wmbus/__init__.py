@@ -1,1 +1,23 @@
 """The telegram: its layers, security and records."""
+
+from wmbridge.compat import load
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+MISSING_KEY = "missing key: the telegram is encrypted"
+WRONG_KEY = "wrong key: the telegram does not decrypt with it"
+
+_parts: "dict[str, Any]" = {}
+
+
+class DecodeError(Exception):
+    """Why a telegram gives no reading. The text starts with the kind of fault, and needs no escaping in JSON."""
+
+
+def part(name: str) -> "Any":
+    """Return a module that only some meters need. An `import` statement would cost a board too much each time."""
+    if name not in _parts:
+        _parts[name] = load("wmbridge.wmbus." + name)
+    return _parts[name]

@@ -1,0 +1,113 @@
+"""From a telegram and its key to a reading.
+
+`message` takes off the layers, the model's profile may unpack a vendor's encoding, and a cached `plan` reads the
+standard records. What only some meters need is loaded when the first of them is heard.
+"""
+
+from wmbridge.compat import const
+from wmbridge.wmbus import DecodeError, part
+from wmbridge.wmbus.message import Message
+from wmbridge.wmbus.models import Models
+from wmbridge.wmbus.reading import Reading
+from wmbridge.wmbus.values import NULL
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wmbridge.ports.storage import Storage
+
+_NO_HEADER = const(0x78)
+_FULL_FRAMES = (0x7A, 0x72, 0x78)
+_COMPACT_FRAMES = (0x79, 0x7B, 0x73)
+_FORMAT_FRAMES = (0x69, 0x6A, 0x6B)
+_STATUS_BITS = ",,POWER_LOW,PERMANENT_ERROR,TEMPORARY_ERROR"
+PROFILES_FILE = "profiles.json"
+
+
+class Decoder:
+    """`storage` keeps learned compact formats and may hold the user's profiles, unless `profiles` are given.
+
+    `cache_bytes` bounds the plans that are kept; by default they get a twentieth of a board's heap.
+    """
+
+    def __init__(
+        self,
+        storage: "Storage | None" = None,
+        profiles: "list[dict[str, Any]] | None" = None,
+        cache_bytes: "int | None" = None,
+    ) -> None:
+        if profiles is None and storage and PROFILES_FILE in storage.names():
+            profiles = part("own_profiles").load(storage, PROFILES_FILE)
+        self._storage = storage
+        self._models = Models(profiles or [], cache_bytes)
+        self._formats: Any = None
+
+    def diag(self) -> "dict[str, int]":
+        models = self._models
+        return {"plan_bytes": models.size(), "plans_compiled": models.compiled, "plans_evicted": models.evicted}
+
+    def decode(self, telegram: bytes, key: "bytes | None" = None) -> Reading:
+        """Decode a telegram (L-field first, no link CRCs). Never raises: a fault becomes the reading's `error`."""
+        message = Message(telegram, key)
+        try:
+            if key and len(key) != 16:
+                raise DecodeError("wrong key: it must have 16 bytes")
+            message.open()
+            reading = Reading(message, self._models.find(message.address))
+            self._read(message, reading)
+            return reading
+        except DecodeError as error:
+            cause = error.args[0]
+        except Exception as error:  # a fault of the decoder's own, or no memory, must not stop the bridge
+            cause = "internal error: " + type(error).__name__
+        return Reading(message, self._models.find(message.address), cause)
+
+    def _read(self, message: Message, reading: Reading) -> None:
+        profile = reading.model.profile
+        if message.mode or message.afl_at:
+            message.decrypt(profile.get("factory_key"))
+        if message.status:
+            reading.alarm(1 << (message.status & 3) >> 1, "BUSY,ERROR,ALARM", "")
+            reading.alarm(message.status & 0xFC, _STATUS_BITS, "MANUFACTURER_BITS")
+        try:
+            if not ("unpack" in profile and profile["unpack"](message, reading)):
+                self._read_records(message, reading)
+        except DecodeError as error:
+            # Garbage from a wrong key fails in any number of ways, which all have that one cause.
+            raise DecodeError(message.doubt) if message.doubt and len(error.args) == 1 else error
+        if "finish" in profile:
+            tail_at = reading.plan.tail_at if reading.plan else 0
+            profile["finish"](message.payload[tail_at:] if tail_at else b"", reading)
+        if len(message.telegram) > len(message.data):
+            reading.add("hops", part("hops").to_json(message.telegram[len(message.data) :]))
+
+    def _read_records(self, message: Message, reading: Reading) -> None:
+        model = reading.model
+        if message.mode:
+            raise part("refusals").security_mode(message.mode)
+        if message.ci in _COMPACT_FRAMES:
+            self._known_formats().expand(message, model)
+        elif message.ci in _FORMAT_FRAMES:
+            self._known_formats().read_format_frame(message)
+        elif message.ci not in _FULL_FRAMES:
+            raise part("refusals").content(message.ci)
+        payload = message.payload
+        plan = self._models.plan(model, payload)
+        if message.doubt and (plan.evidence < message.evidence_needed or plan.end < min(message.sealed, plan.length)):
+            raise DecodeError(message.doubt)
+        if not plan.has_values:
+            cause = "manufacturer-specific data" if plan.tail_at else "a telegram without data"
+            raise DecodeError("unsupported: " + cause, plan.evidence > 16)
+        if message.ci == _NO_HEADER and plan.layout:
+            self._known_formats().learn(plan.layout)
+        reading.plan = plan
+        texts = reading.texts = plan.read(payload)
+        for index, (names, mask) in plan.alarms:
+            if texts[index] != "0" and texts[index] is not NULL:
+                reading.alarm(abs(int(texts[index])) & mask, names, "ERROR_FLAGS")
+
+    def _known_formats(self) -> "Any":
+        if self._formats is None:
+            self._formats = part("compact").Formats(self._storage)
+        return self._formats

@@ -1,0 +1,119 @@
+"""A telegram's layers, taken off one by one down to the application data (EN 13757-4 and -7).
+
+    link | extended link (optional) | authentication (optional) | transport header | payload | repeater hops
+
+Sixteen check bits let one wrong key in 65,536 through. So a layer that had no stronger proof leaves a `doubt`,
+which becomes the error unless the payload goes on to look like real records.
+"""
+
+from wmbridge.compat import const
+from wmbridge.wmbus import MISSING_KEY, WRONG_KEY, DecodeError, part
+from wmbridge.wmbus.address import AFL, ELL_BYTES, HEADER_BYTES, hops_start, identity, link_address, long_address
+
+_CI = const(10)
+CHECK_BYTES = b"\x2f\x2f"
+EVIDENCE_BITS = 12  # what `records` must find in a payload that only its check bytes vouch for
+
+
+class Message:
+    """`data` is the telegram without hops, and in the clear as far as it has been opened."""
+
+    ci = 0
+    status = 0
+    mode = 0  # the security mode that is still to be undone
+    afl_at = 0
+    transport_at = 0
+    payload_at = 0
+    payload = b""
+    sealed = 0  # how many of the payload's bytes are, or were, encrypted
+    doubt = ""
+    evidence_needed = 0
+
+    def __init__(self, telegram: bytes, key: "bytes | None") -> None:
+        self.data = self.telegram = telegram
+        self.key = key
+        self.address = self.link_address = link_address(telegram)
+
+    def open(self) -> None:
+        """Read the headers, up to the payload that `decrypt` works on."""
+        data = self.data
+        size = len(data)
+        if size <= _CI or data[0] != size - 1:
+            self.address = identity(data)
+            raise DecodeError(_length_fault(data))
+        if data[-2] == 0x71:
+            data = self.data = data[: hops_start(data)]
+        at = _CI
+        try:
+            ci = data[at]
+            if ci in ELL_BYTES:
+                at += ELL_BYTES[ci]
+                if ci & 1:
+                    data = self.data = part("extended_link").open_payload(self, at)
+                ci = data[at]
+            if ci == AFL:
+                self.afl_at = at
+                at += 2 + data[at + 1]
+                ci = data[at]
+                if data[self.afl_at + 3] & 0x40:
+                    raise DecodeError("unsupported: the message is split over several telegrams")
+            self.ci = ci
+            self.transport_at = at
+            size = HEADER_BYTES.get(ci, 1)
+            at += size
+            if size > 1:
+                self.mode = data[at - 1] & 0x1F
+                self.status = data[at - 3]
+                if size > 5:
+                    self.address = long_address(data, at - size)
+        except IndexError:
+            raise DecodeError("cut off: the telegram ends inside its headers")
+        self.payload_at = at
+        self.payload = data[at:]
+
+    def decrypt(self, factory_key: "bytes | None") -> None:
+        """Undo security mode 5 or 7, and check a MAC. Any other mode is left standing."""
+        if self.mode == 5:
+            if self.afl_at:
+                part("authentication").check_mac(self)
+            access_number = self.data[self.payload_at - 4 : self.payload_at - 3]
+            self.decrypt_blocks(self.key or factory_key, self.address + access_number * 8, self.payload_at)
+        elif self.mode == 7:
+            part("authentication").open_mode_7(self)
+        elif self.afl_at and not self.mode:
+            part("authentication").check_mac(self)
+
+    def decrypt_blocks(self, key: "bytes | None", iv: bytes, header_end: int) -> bool:
+        """Decrypt as many AES-CBC blocks as the header announces. Return False if they were in the clear already.
+
+        A module that holds the key hands over plain data under an unchanged header. Since ciphertext may begin
+        with the check bytes too, the key is tried first.
+        """
+        payload = self.payload
+        sealed = self.data[header_end - 2] & 0xF0
+        if sealed == 0xF0:  # the highest count stands for "all"
+            sealed = max(16, len(payload) & ~15)
+        self.mode = 0
+        if not sealed:
+            return False
+        self.sealed = sealed
+        self.doubt = WRONG_KEY if self.key else MISSING_KEY
+        self.evidence_needed = EVIDENCE_BITS
+        if sealed > len(payload):
+            self.doubt = "cut off: %d of %d encrypted bytes are there" % (len(payload), sealed)
+        elif key:
+            plain = part("aes").decrypt_cbc(key, payload[:sealed], iv)
+            if plain.startswith(CHECK_BYTES):
+                self.payload = plain + payload[sealed:]
+                return True
+        if not payload.startswith(CHECK_BYTES):
+            raise DecodeError(self.doubt)
+        return False
+
+
+def _length_fault(data: bytes) -> str:
+    if data and len(data) <= data[0]:
+        return "cut off: %d of %d bytes are there" % (len(data), data[0] + 1)
+    if len(data) <= _CI:
+        return "cut off: %d bytes are too few for a telegram" % len(data)
+    return "malformed: the L-field announces %d bytes, but there are %d" % (data[0] + 1, len(data))
