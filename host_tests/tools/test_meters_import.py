@@ -1,0 +1,212 @@
+import json
+
+import pytest
+
+from wmbridge_tools.cli import main
+
+KEY = "00112233445566778899AABBCCDDEEFF"
+OTHER = "A0B1C2D3E4F5061728394A5B6C7D8E9F"
+CLEAN = f"Meter ID,Name,AES key\n33225544,Küche,{KEY}\n00012abc,Bad,{OTHER}\n76348799,Garden,\n"
+METERS = [
+    {"id": "33225544", "name": "Küche", "key": KEY},
+    {"id": "00012abc", "name": "Bad", "key": OTHER},
+    {"id": "76348799", "name": "Garden"},
+]
+ONE = [{"id": "33225544", "key": KEY}]
+
+
+class Importer:
+    def __init__(self, folder, capsys):
+        self.config, self.source, self._capsys = folder / "config.json", folder / "keys.csv", capsys
+        self.start_with()
+
+    def start_with(self, **settings):
+        desktop = {"name": "a", "board": "desktop", "radios": [{"type": "mip", "port": "/none"}]}
+        self.config.write_text(json.dumps(desktop | settings))
+
+    def _run(self, content, options):
+        if content is not None:
+            self.source.write_bytes(content.encode() if isinstance(content, str) else content)
+        code = main(["meters", "import", str(self.source), str(self.config), *options])
+        self.said = "".join(self._capsys.readouterr())
+        assert KEY[4:24] not in self.said.upper().replace(" ", "")
+        return code
+
+    def accepts(self, content, *options):
+        assert self._run(content, options) == 0, self.said
+        return json.loads(self.config.read_bytes()).get("meters")
+
+    def refuses(self, content, *options):
+        before = self.config.read_bytes()
+        assert self._run(content, options) == 2, self.said
+        assert self.config.read_bytes() == before
+        return self.said
+
+
+@pytest.fixture
+def importer(tmp_path, capsys):
+    return Importer(tmp_path, capsys)
+
+
+SAVED = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
+    **{repr(end): CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", "\n,,\n", ",,\n")},
+    **{repr(mark): CLEAN.replace(",", mark) for mark in (";", "\t", "|", " , ")},
+    "title": "Meter keys, March 2026\n\nCustomer;4711\n" + CLEAN.replace(",", ";"),
+    "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "total": CLEAN + "3 meters in all,,\n",
+    "comment": CLEAN + f"#11111111,Old,{KEY}\n",
+    "header twice": CLEAN + CLEAN,
+    "no header": CLEAN.split("\n", 1)[1],
+    "title and no header": "Key list\n" + CLEAN.split("\n", 1)[1],
+    "unknown language": CLEAN.replace("Meter ID,Name,AES key", "Μετρητής,Όνομα,Κλειδί"),
+    "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in CLEAN.splitlines()),
+    "margin": "".join(f",{line}\n" for line in CLEAN.splitlines()),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_list_reads_the_same_however_it_was_saved(importer, form):
+    assert importer.accepts(SAVED[form]) == METERS
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Kundennummer;Zähler-Nr.;Einbauort;AES-Schlüssel (hex)",
+        "Client;N° de compteur;Emplacement;Clé",
+        "Klant;Meternummer;Naam;Sleutel",
+        "Klient;Numer licznika;Nazwa;Klucz",
+        "Cliente;Matricola;Descrizione;Chiave",
+        "Cliente;Número de serie;Nombre;Clave",
+        "Kund;Mätarnummer;Namn;Nyckel",
+        "Kunde;Målernummer;Navn;Nøgle",
+        "Zákazník;Výrobní číslo;Název;Klíč",
+        "Serial number;Radio address;Location;Encryption key",
+    ],
+)
+def test_headings_tell_the_id_from_another_number(importer, header):
+    assert importer.accepts(f"{header}\n90807060;33225544;Küche;{KEY}\n") == METERS[:1]
+
+
+@pytest.mark.parametrize(
+    "typed", ["33225544.0", "33.225.544", "33 225 544", '="33225544"', "'33225544", "0x33225544", "7 ELS 35 3322 5544"]
+)
+def test_an_id_may_be_typed_in_many_ways(importer, typed):
+    assert importer.accepts(f"id;key\n{typed};{KEY}\n") == importer.accepts(f"{typed};{KEY}\n") == ONE
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [KEY.lower(), "0x" + KEY, *(bytes.fromhex(KEY).hex(mark) for mark in " :-"), bytes.fromhex(KEY).hex(" ", 4)],
+)
+def test_a_key_may_be_typed_in_many_ways(importer, typed):
+    assert importer.accepts(f"33225544,{typed}\n") == ONE
+
+
+@pytest.mark.parametrize("content", [f"33225544  {KEY}", f"{KEY};33225544", f"1;33225544;{KEY};2026-01-31"])
+def test_columns_are_found_without_a_header(importer, content):
+    assert importer.accepts(content) == ONE
+
+
+def test_an_id_gets_its_leading_zeros_back(importer):
+    assert importer.accepts("id\n12ABC\n7\n") == [{"id": "00012abc"}, {"id": "00000007"}]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (f"1.2E+07,Hall,{KEY}", "line 5: id: a spreadsheet turned this id into 1.2E+07"),
+        ('"1,2E+07",Hall,', "line 5: id: a spreadsheet turned this id into 1,2E+07"),
+        (f"#N/A,Hall,{KEY}", 'line 5: id: "#N/A" is not an id'),
+        ("1234567O,Hall,", 'line 5: id: "1234567O" is not an id'),
+        (f"12345678,Hall,{KEY[:30]}", "line 5: key: has 30 digits, but 32 digits are needed"),
+        ("12345678,Hall,1.23457E+31", "line 5: key: a spreadsheet turned this key"),
+        (f"{KEY},Hall,12345678", "line 5: id: an id has at most 8 digits"),
+        (f"12345678,Hall,,{KEY}", "line 5: the key is in another column"),
+        (f"12345678,{KEY},", "line 5: the key is in another column"),
+        (f"33225544,Hall,{OTHER}", "line 5: meter 33225544 has another key at"),
+        (f'12345678,"Hall,{KEY}\n12345679,Shed,{KEY}', "line 5: a quotation mark is not closed"),
+    ],
+)
+def test_a_fault_is_named_with_its_line_and_nothing_is_written(importer, row, message):
+    assert message in importer.refuses(CLEAN + row)
+
+
+def test_a_column_that_is_all_rounded_is_refused_by_name(importer):
+    assert "line 1: id: a spreadsheet" in importer.refuses(f"1,2E+07;{KEY}\n3,3E+07;{OTHER}\n")
+
+
+def test_two_possible_id_columns_are_not_guessed(importer):
+    content = f"90807060;33225544;{KEY}\n"
+    assert "column 1 or column 2; say which with --id-column" in importer.refuses(content)
+    assert importer.accepts(content, "--id-column", "2") == ONE
+
+
+def test_a_column_can_be_chosen_by_its_heading(importer):
+    content = f"id;Old key;New key\n33225544;{OTHER};{KEY}\n"
+    assert "--key-column" in importer.refuses(content)
+    assert "has no column 'third'" in importer.refuses(content, "--key-column", "third")
+    assert importer.accepts(content, "--key-column", "new key") == ONE
+
+
+def test_another_code_page_is_mentioned_and_can_be_named(importer):
+    content = f"id;nazwa;klucz\n33225544;Łazienka;{KEY}\n".encode("cp1250")
+    assert importer.accepts(content, "--dry-run") is None
+    assert "--encoding" in importer.said
+    assert importer.accepts(content, "--encoding", "cp1250")[0]["name"] == "Łazienka"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("id;key\n", "no meters"),
+        ("Dear customer,\nthank you.", "no column of meter ids"),
+        (b"PK\x03\x04\x14\0", "save it as CSV"),
+        ("x" * (1024 * 1024 + 1), "larger than 1024 KB"),
+        ("x" * 200_000, "far too long"),
+        ("33225544\n" * 10_001, "more than 10000 rows"),
+        ("".join(f"{10000000 + number}\n" for number in range(1001)), "at most 1000 meters"),
+    ],
+    ids=lambda value: repr(value[:20]),
+)
+def test_what_is_no_list_or_too_large_is_refused(importer, content, message):
+    assert message in importer.refuses(content)
+
+
+def test_a_list_too_long_for_the_board_is_refused(importer):
+    importer.start_with(board="pico_w", wifi={"ssid": "home"}, radios=[{"type": "mip"}])
+    assert "at most" in importer.refuses("".join(f"{10000000 + number}\n" for number in range(900)), "--dry-run")
+
+
+def test_merging_keeps_what_is_there_unless_told(importer):
+    importer.start_with(meters=[{"id": 33225544, "name": "Mine"}, {"id": "12ABC", "key": KEY}, {"id": "1"}])
+    assert "--replace overwrites it" in importer.refuses(CLEAN)
+    assert importer.accepts(f"33225544;{KEY};Theirs")[0] == {"id": 33225544, "name": "Mine", "key": KEY}
+    merged = importer.accepts(CLEAN, "--replace")
+    assert [meter.get("name") for meter in merged] == ["Küche", "Bad", None, "Garden"]
+    assert merged[1]["key"] == OTHER
+    assert importer.config.stat().st_mode & 0o077 == 0
+
+
+def test_a_wmbusmeters_folder_gives_its_radio_meters(importer, tmp_path):
+    folder = tmp_path / "etc" / "wmbusmeters.d"
+    folder.mkdir(parents=True)
+    files = {
+        "a": f"# by the sink\r\nname=Küche\r\nid=33225544.M=KAM\r\nkey={KEY} # from the letter\r\n",
+        "a~": f"id=33225544\nkey={OTHER}\n",
+        "b": "name=Hall\nid=11111111,22222222,!33333333\nkey=NOKEY\n",
+        "c": "name=All\nid=8765*\n",
+        "d": "name=Wired\nid=11223344\ndriver=piigth:MAIN:mbus\n",
+    }
+    for name, content in files.items():
+        (folder / name).write_bytes(content.encode())
+    importer.source = tmp_path
+    halls = [{"id": digit * 8, "name": "Hall " + digit * 8} for digit in "12"]
+    assert importer.accepts(None) == [METERS[0], *halls]
+    assert importer.said.count("skipped") == 3
+    importer.source = folder / "b"
+    importer.start_with()
+    assert importer.accepts(None) == halls

@@ -1,0 +1,207 @@
+"""What a broker says of bridges and meters, gathered into tables. Anyone may publish there, so nothing is trusted."""
+
+import json
+import time
+from collections import OrderedDict
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from wmbridge.wmbus import address
+from wmbridge.wmbus.media import media_name
+from wmbridge_tools.terminal import printable
+
+MOST_BRIDGES = 100
+MOST_METERS = 10_000
+_MOST_PAYLOAD_BYTES = 64 * 1024
+_LONGEST_TEXT = 120
+_MAIN_VALUES = {"total_energy_consumption_kwh": "kWh", "total_m3": "m³", "current_consumption_hca": "units"}
+_NOT_VALUES = ("seq", "rssi_dbm")
+
+Entry = TypeVar("Entry")
+
+
+@dataclass
+class BridgeEntry:
+    status: str = ""
+    telegrams: int = 0
+    sends_frames: bool = False
+    uptime: str = ""
+    heap: str = ""
+    radios: str = ""
+
+
+@dataclass
+class MeterEntry:
+    name: str = ""
+    manufacturer: str = ""
+    media: str = ""
+    value: str = ""
+    rssi_dbm: str = ""
+    bridge: str = ""
+    heard_at: float | None = None
+
+
+def _text(value: Any) -> str:
+    return printable(str(value)[:_LONGEST_TEXT]) if isinstance(value, str | int | Decimal) else ""
+
+
+def _duration(seconds: float) -> str:
+    units = ((86400, "d"), (3600, "h"), (60, "min"))
+    size, unit = next((pair for pair in units if seconds >= 2 * pair[0]), (1, "s"))
+    return f"{int(seconds // size)} {unit}"
+
+
+def _object(payload: bytes) -> dict:
+    """Numbers keep their digits."""
+    found = json.loads(payload, parse_float=Decimal)
+    if not isinstance(found, dict):
+        raise ValueError("not an object")
+    return found
+
+
+def _main_value(reading: dict) -> str:
+    numbers = [name for name, value in reading.items() if type(value) in (int, Decimal) and name not in _NOT_VALUES]
+    for name, unit in _MAIN_VALUES.items():
+        if name in numbers:
+            return f"{_text(reading[name])} {unit}"
+    return f"{_text(numbers[0])} {_text(reading[numbers[0]])}" if numbers else "decoded"
+
+
+def _table(*headings: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        table.add_column(heading.rstrip(">"), justify="right" if heading.endswith(">") else "left")
+    return table
+
+
+def _cells(*texts: str) -> list[Text]:
+    """As `Text`, a name is never taken for rich's markup."""
+    return [Text(text, no_wrap=True, overflow="ellipsis") for text in texts]
+
+
+class Overview:
+    def __init__(self) -> None:
+        self.bridges: OrderedDict[str, BridgeEntry] = OrderedDict()
+        self.meters: OrderedDict[str, MeterEntry] = OrderedDict()
+        self.ignored = 0
+        self.evicted = 0
+
+    def take(self, topic: str, payload: bytes) -> str | None:
+        """Take in a message of `wmbus/#`, and return a line that tells of it if it is news."""
+        try:
+            _, bridge, kind, *rest = topic.split("/")
+            if len(payload) > _MOST_PAYLOAD_BYTES or len(rest) != (kind == "meter"):
+                raise ValueError("not ours")
+            readers: dict[str, Any] = {
+                "status": self._status,
+                "diag": self._diag,
+                "frame": self._frame,
+                "telegram": self._telegram,
+                "meter": self._reading,
+            }
+            news = readers[kind](_text(bridge), payload, *rest)
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+            self.ignored += 1
+            return None
+        return news and f"{_text(bridge)}: " + " ".join(news.split())
+
+    def _touch(self, table: OrderedDict[str, Entry], name: str, fresh: Entry, most: int) -> Entry:
+        entry = table.setdefault(name, fresh)
+        table.move_to_end(name)
+        if len(table) > most:
+            table.popitem(last=False)
+            self.evicted += 1
+        return entry
+
+    def _bridge(self, name: str) -> BridgeEntry:
+        return self._touch(self.bridges, name, BridgeEntry(), MOST_BRIDGES)
+
+    def _meter(self, meter_id: str) -> MeterEntry:
+        return self._touch(self.meters, meter_id, MeterEntry(), MOST_METERS)
+
+    def _status(self, bridge: str, payload: bytes) -> str:
+        status = {b"online": "online", b"offline": "offline"}[payload]
+        self._bridge(bridge).status = status
+        return status
+
+    def _diag(self, bridge: str, payload: bytes) -> str:
+        diag = _object(payload)
+        radios = ", ".join(f"{_text(name)} {_text(radio['state'])}" for name, radio in diag["radios"].items())
+        uptime = _duration(float(diag["uptime_s"]))
+        heap = f"{diag['free_heap'] // 1024} KB" if diag.get("free_heap") else ""
+        entry = self._bridge(bridge)
+        entry.radios, entry.uptime, entry.heap = radios, uptime, heap
+        return f"up {uptime}, {radios}"
+
+    def _frame(self, bridge: str, payload: bytes) -> str | None:
+        frame = _object(payload)
+        sender = self._sender(frame["telegram"])
+        entry = self._bridge(bridge)
+        # The very first telegram has just been counted from its own topic.
+        entry.telegrams += entry.sends_frames or not entry.telegrams
+        entry.sends_frames = True
+        return self._heard(bridge, sender, _text(frame.get("rssi_dbm")))
+
+    def _telegram(self, bridge: str, payload: bytes) -> str | None:
+        """Counts only for a bridge that has `frame` switched off."""
+        sender = self._sender(payload.decode())
+        entry = self._bridge(bridge)
+        if entry.sends_frames:
+            return None
+        entry.telegrams += 1
+        news = self._heard(bridge, sender, "")
+        return news if entry.telegrams > 1 else None  # until the second, a frame may still follow
+
+    def _sender(self, hex_text: str) -> bytes:
+        telegram = bytes.fromhex(hex_text)
+        if len(telegram) < 10:
+            raise ValueError("too short")
+        return address.identity(telegram)
+
+    def _heard(self, bridge: str, sender: bytes, rssi_dbm: str) -> str:
+        meter = self._meter(address.id_of(sender))
+        meter.manufacturer, meter.media = address.manufacturer_of(sender), media_name(sender[7])
+        meter.rssi_dbm, meter.bridge, meter.heard_at = rssi_dbm, bridge, time.monotonic()
+        return f"heard {address.id_of(sender)} {meter.manufacturer} {meter.media} {rssi_dbm and rssi_dbm + ' dBm'}"
+
+    def _reading(self, bridge: str, payload: bytes, topic_id: str) -> str | None:
+        meter_id = _text(topic_id)
+        if not payload:  # the meter was removed
+            if meter_id in self.meters:
+                self.meters[meter_id].name = self.meters[meter_id].value = ""
+            return None
+        reading = _object(payload)
+        meter_id = _text(reading["id"]) or meter_id
+        meter = self._meter(meter_id)
+        meter.name, meter.value, meter.bridge = _text(reading.get("name")), _main_value(reading), bridge
+        meter.manufacturer, meter.media = _text(reading.get("manufacturer")), _text(reading.get("media"))
+        return f"reading {meter_id} {meter.name if meter.name != meter_id else ''} {meter.value}"
+
+    def render(self, heading: str, height: int) -> Group:
+        """Return both tables in `height` lines; decoded meters come first."""
+        bridges = _table("Bridge", "Status", "Up>", "Free>", "Seen>", "Radios")
+        for name, bridge in sorted(self.bridges.items())[: max(1, height // 3)]:
+            cells = _cells(name, bridge.status, bridge.uptime, bridge.heap, str(bridge.telegrams), bridge.radios)
+            cells[1].stylize("green" if bridge.status == "online" else "red")
+            bridges.add_row(*cells)
+        meters = _table("Meter", "Name", "Maker", "Medium", "Reading>", "dBm>", "Age>", "Bridge")
+        meters.columns[0].no_wrap = meters.columns[4].no_wrap = True  # digits are the last thing to give up width
+        ranked = sorted(self.meters.items(), key=lambda item: (not item[1].value, item[0]))
+        for meter_id, meter in ranked[: max(1, height - bridges.row_count - 9)]:
+            age = "" if meter.heard_at is None else _duration(time.monotonic() - meter.heard_at)
+            about = (meter.name, meter.manufacturer, meter.media, meter.value, meter.rssi_dbm, age, meter.bridge)
+            meters.add_row(*_cells(meter_id, *about))
+        counts = {
+            "more bridges": len(self.bridges) - bridges.row_count,
+            "more meters": len(ranked) - meters.row_count,
+            "forgotten": self.evicted,
+            "foreign messages ignored": self.ignored,
+        }
+        footer = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+        return Group(Text(heading, "bold"), "", bridges, "", meters, Text(footer, "dim"))
