@@ -1,1 +1,20 @@
-"""Drivers for the radio modules, and their supervision."""
+"""A driver for each radio module, and their supervision."""
+
+# Type: the module that holds its `Listener`. Its full command set, `Commands`, is in `<module>_commands`.
+DRIVERS = {"im871a": "im871a", "im170a": "im871a", "mip": "mip", "range_extender": "range_extender"}
+
+
+class RadioError(Exception):
+    """Names the module, the command and the cause."""
+
+
+class NoAnswer(RadioError):
+    """The module is hung, unpowered or not there."""
+
+
+class Refused(RadioError):
+    """The module answered with an error status."""
+
+
+class SettingsLost(RadioError):
+    """The module answers, but is no longer set up as it was."""

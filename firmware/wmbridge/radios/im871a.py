@@ -1,0 +1,93 @@
+"""Listening with an IMST iM871A or iM170A. It uses only messages that every firmware has, and only RAM settings."""
+
+from wmbridge.compat import const
+from wmbridge.protocols import im871a
+from wmbridge.radios import Refused, SettingsLost
+from wmbridge.radios.driver import Driver
+from wmbridge.waiting import sleep_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wmbridge.interfaces import Deliver, Port, Settings
+
+_TYPES = {0x33: "im871a", 0x36: "im170a"}
+# A receiver takes the two-way variant of each mode, which hears the one-way meters too.
+_LINK_MODES = {"S": 2, "T": 4, "R": 5, "C": 8, "CB": 9, "CT": 10}
+_N1A = const(10)
+_OTHER = const(0)  # the device mode of a receiver
+_FIRST_WITH_CT = const(0x14)
+_DEVICE_INFO_BYTES = const(8)
+
+
+def version_text(octet: int) -> str:
+    return "%d.%d" % (octet >> 4, octet & 15)
+
+
+class Listener(Driver):
+    codec = im871a
+    _OK = 1
+    _BOOT_MS = 1000  # it restarts half a second after its reply
+
+    def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
+        super().__init__(radio, port, deliver)
+        self.title = "iM" + radio["type"][2:].upper()
+        self._version = 0
+        self._wanted: dict[str, int] = {}
+
+    async def config(self) -> "dict[str, int]":
+        """Read every configuration parameter."""
+        return im871a.unpack_parameters(await self._request("get config", im871a.GET_CONFIG, size=2))
+
+    async def reset(self) -> None:
+        """Restart the module, which then has its stored settings."""
+        await self._request("reset", im871a.RESET, tries=1)
+        await sleep_ms(self._BOOT_MS)
+
+    async def set_mode(self, mode: str) -> None:
+        """Listen in a mode, such as CT or N1A, until the next reset."""
+        if mode == "CT" and self._version < _FIRST_WITH_CT:
+            cause = "firmware %s cannot hear C and T at once; choose one or update it" % self.firmware
+            raise self._error("set mode", cause, Refused)
+        link_mode = _LINK_MODES.get(mode) or _N1A + 2 * (ord(mode[2]) - ord("A")) + (mode[1] == "2")
+        wanted = {"device_mode": _OTHER, "link_mode": link_mode, "auto_sleep": 0}
+        wanted["attach_rssi"] = int(self._radio["rssi"])
+        if self._radio.get("channel"):
+            wanted["channel"] = self._radio["channel"]
+        await self._store(wanted, False)
+        self._wanted = wanted
+        difference = await self._difference()  # the reply has no status
+        if difference:
+            raise self._error("set mode " + mode, "not accepted: " + difference, Refused)
+        self.mode = mode
+
+    async def check(self) -> None:
+        difference = await self._difference()
+        if difference:
+            raise self._error("check", "it has lost its settings: " + difference, SettingsLost)
+
+    async def _store(self, values: "dict[str, int]", permanent: bool) -> None:
+        await self._request("set config", im871a.SET_CONFIG, bytes((permanent,)) + im871a.pack_parameters(values))
+
+    async def _difference(self) -> str:
+        found = await self.config()
+        for name, value in self._wanted.items():
+            if found.get(name, value) != value:
+                return "%s is %d, not %d" % (name, found[name], value)
+        return ""
+
+    async def _identify(self) -> None:
+        info = await self._request("get device info", im871a.GET_DEVICE_INFO, size=_DEVICE_INFO_BYTES)
+        self._version = info[2]
+        self.firmware = version_text(info[2])
+        found = _TYPES.get(info[0], self._radio["type"])
+        if found != self._radio["type"]:
+            raise self._error("get device info", 'this module\'s type is "%s"' % found, Refused)
+
+    def _on_event(self, message: int, frame: bytes) -> None:
+        if message != im871a.TELEGRAM:
+            super()._on_event(message, frame)
+            return
+        rssi_dbm = im871a.rssi_of(frame)
+        if rssi_dbm is None and self._wanted.get("attach_rssi"):
+            self.alarm.set()
+        self._heard(im871a.telegram_of(frame), rssi_dbm)

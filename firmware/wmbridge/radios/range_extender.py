@@ -1,0 +1,108 @@
+"""Listening with an IMST Range Extender. Of all it stores, only the RSSI option is touched, and only to set it.
+
+Whether its receiver is on cannot be read back. Its notifications and its reset counter tell most of it; the counter
+misses a second reset within 30 s, so a module that has fallen quiet is told its mode again.
+"""
+
+from wmbridge.compat import const
+from wmbridge.protocols import range_extender
+from wmbridge.radios import SettingsLost
+from wmbridge.radios.driver import Driver
+from wmbridge.waiting import sleep_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wmbridge.interfaces import Deliver, Port, Settings
+
+_MODES = ("S", "CT")  # by their code in a notification
+_OUTPUT_S = const(0x44)  # the event; the next one is C/T
+_RECEPTION_STARTED = const(0x07)
+_RECEIVER_TAKEN = (0x08, 0x09, 0x0B)  # reception ended, recording started, upload started
+_RSSI_OPTION = const(0x20)
+_FIRMWARE_BYTES = const(14)
+_QUIET_S = const(30)
+_NOTIFIED_MS = const(100)
+
+
+class Listener(Driver):
+    title = "Range Extender"
+    codec = range_extender
+    _BOOT_MS = 1000  # it restarts 200 ms after its reply
+
+    def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
+        super().__init__(radio, port, deliver)
+        self._has_rssi_option = False
+        self._receiving: str | None = None
+        self._told_s = 0
+        self._resets = b""
+
+    async def reset(self) -> None:
+        """Restart the module, which leaves its receiver off."""
+        await self._request("restart", range_extender.RESTART, status=True, tries=1)
+        await sleep_ms(self._BOOT_MS)
+
+    async def set_mode(self, mode: str) -> None:
+        """Listen in mode CT or S and pass the telegrams to the host, until the next reset."""
+        event = bytes((_OUTPUT_S + _MODES.index(mode), 0))
+        await self._request("set mode " + mode, range_extender.TRIGGER, event, status=True)
+        await sleep_ms(_NOTIFIED_MS)  # lets the notice that the previous reception has ended pass
+        self.mode = self._receiving = mode
+        self._told_s = self._port.clock.uptime_s()
+
+    async def check(self) -> None:
+        if await self._reset_count() != self._resets:
+            raise self._error("check", "it has restarted", SettingsLost)
+        if self._receiving != self.mode:
+            raise self._error("check", "its own calendar or button has taken the receiver", SettingsLost)
+        if self._port.clock.uptime_s() - max(self._told_s, self.heard_s or 0) >= _QUIET_S:
+            await self.set_mode(self.mode)
+
+    async def _status(self) -> bytes:
+        name = "get application status"
+        reply = await self._request(name, range_extender.GET_STATUS, size=1)
+        if len(reply) in range_extender.STATUS_SIZES:
+            return reply
+        return self._checked(name, reply, range_extender.STATUS_SIZES[0], True)
+
+    async def _reset_count(self) -> bytes:
+        return (await self._status())[10:14]
+
+    async def _identify(self) -> None:
+        info = await self._request("get firmware info", range_extender.GET_FIRMWARE, b"", _FIRMWARE_BYTES, True)
+        self.firmware = "%d.%d" % (info[1], info[0])
+        self._has_rssi_option = (info[1], info[0]) >= (1, 1)
+
+    async def _set_up(self) -> None:
+        if self._radio["rssi"] and self._has_rssi_option:
+            options = await self._request("get options", range_extender.GET_OPTIONS, b"", 4, True)
+            if not options[0] & _RSSI_OPTION:
+                options = bytes((options[0] | _RSSI_OPTION,)) + options[1:4]
+                await self._request("set options", range_extender.SET_OPTIONS, options, status=True)
+        self._resets = await self._reset_count()
+        await self.set_mode(self.mode)
+
+    def _status_name(self, status: int) -> str:
+        return range_extender.status_name(status)
+
+    def _on_event(self, message: int, frame: bytes) -> None:
+        if message == range_extender.TELEGRAM_WITH_RSSI or message == range_extender.TELEGRAM:
+            telegram = range_extender.telegram_of(frame)
+            if telegram:
+                self._heard(telegram, range_extender.rssi_of(frame))
+            else:
+                self.counters["bad_frames"] += 1
+        elif message == range_extender.NOTIFICATION:
+            self._on_notification(range_extender.payload_of(frame))
+        else:
+            super()._on_event(message, frame)
+
+    def _on_notification(self, payload: bytes) -> None:
+        notification = payload[4] if len(payload) > 4 else None
+        if notification == _RECEPTION_STARTED and len(payload) > 5:
+            self._receiving = _MODES[payload[5] & 1]
+        elif notification in _RECEIVER_TAKEN:
+            self._receiving = None
+        if self._receiving != self.mode:
+            self.alarm.set()
+        if self.on_message:
+            self.on_message(range_extender.NOTIFICATION, payload)
