@@ -95,7 +95,7 @@ _settings = section(
         "home_assistant": (boolean, False),
         "duplicate_window_s": (integer(0, 86400), 10),
         "duplicates_by": (choice("way to compare", ("content", "header")), "content"),
-        "spool_kb": (integer(32, 16384), None),
+        "spool_kb": (integer(64, 16384), None),
         "filter": (_lazy("filters", "filter_rules"), None),
         "groups": (_lazy("filters", "groups"), None),
         "calendar": (_lazy("calendar", "calendar"), None),
@@ -131,6 +131,7 @@ def _check_unique(config: dict, part: str, key: str, faults: ConfigError) -> Non
 def _check_board(config: dict, faults: ConfigError) -> None:
     spool_kb = load("wmbridge.boards." + config["board"]).SPOOL_BYTES // 1024
     config["spool_kb"] = config["spool_kb"] or spool_kb
+    config["most_meters"] = MAX_METERS if config["board"] == "desktop" else MAX_METERS_ON_A_BOARD
     if config["board"] == "desktop":
         config["wifi"] = config["ntp"] = None
         return

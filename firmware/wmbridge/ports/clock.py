@@ -36,6 +36,10 @@ class Clock:
             self._uptime_s += elapsed_ms // 1000
         return self._uptime_s
 
+    def ms_to_next_second(self) -> int:
+        """Return how long it is until `uptime_s` changes."""
+        return 1000 - (self.ticks_diff(self.ticks_ms(), self._ticks) + self._spare_ms) % 1000
+
     def now(self) -> int | None:
         """Return Unix time in seconds, or None while it is unknown."""
         return None if self.boot_time is None else self.boot_time + self.uptime_s()

@@ -8,6 +8,7 @@ from wmbridge.compat import MICROPYTHON
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import IO, Any
 
 
@@ -37,20 +38,18 @@ class Storage:
     def path(self, name: str) -> str:
         return self._folder + "/" + name
 
-    def names(self) -> "list[str]":
+    def names(self) -> "Iterable[str]":
+        """Do not add or remove files while going through these."""
+        if MICROPYTHON:  # a list of a large spool's names would not fit the heap
+            return (entry[0] for entry in os.ilistdir(self._folder))  # type: ignore[attr-defined]
         return os.listdir(self._folder)
 
     def size(self, name: str) -> int:
         return os.stat(self.path(name))[6]
 
-    def free_bytes(self) -> int:
-        stats = os.statvfs(self._folder)
-        return stats[1] * stats[4]
-
-    def read(self, name: str, offset: int = 0, count: int = -1) -> bytes:
+    def read(self, name: str) -> bytes:
         with open(self.path(name), "rb") as file:
-            file.seek(offset)
-            return file.read(count)
+            return file.read(self.size(name))  # without a size, MicroPython grows its buffer step by step
 
     def append(self, name: str, data: bytes) -> None:
         with open(self.path(name), "ab") as file:
@@ -69,6 +68,14 @@ class Storage:
     def save(self, name: str, version: int, state: "Any") -> None:
         """Store a part's state as `<name>.json`, with the version of its format. May raise OSError."""
         self.replace(name + ".json", json.dumps({"version": version, "state": state}).encode())
+
+    def holds(self, name: str) -> bool:
+        """Tell whether `save` has stored this state."""
+        try:
+            self.size(name + ".json")
+        except OSError:
+            return False
+        return True
 
     def load(self, name: str, version: int) -> "Any":
         """Return what `save` stored, or None. A file that cannot be used is set aside as `<name>.bad`."""

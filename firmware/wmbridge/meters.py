@@ -1,0 +1,106 @@
+"""The meters that are decoded: those of the configuration, and changes made at the console or on the web page.
+
+Changes are stored apart from `config.json`, so that flashing again keeps them. Each remembers the configured
+entry that it replaced, and lapses when that entry is edited: the later word wins.
+"""
+
+from wmbridge.compat import const, load
+from wmbridge.config import ConfigError
+from wmbridge.wmbus import address
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from wmbridge.pipeline.heard import Heard
+    from wmbridge.ports.storage import Storage
+    from wmbridge.wmbus.decoder import Decoder, Reading
+
+_STATE_VERSION = const(1)
+
+
+class Meter:
+    # The last telegram, its signal and the uptime at which it was heard; only kept for a console.
+    telegram: bytes | None = None
+    rssi_dbm: int | None = None
+    heard_s: int | None = None
+
+    def __init__(self, meter_id: str, name: str | None, key: bytes | None) -> None:
+        self.id = meter_id
+        self.name = name or meter_id
+        self.key = key
+
+    def stored(self) -> list:
+        return [self.name, self.key and self.key.hex()]
+
+
+class Meters:
+    def __init__(self, configured: "list[dict]", storage: "Storage", most: int) -> None:
+        self._storage = storage
+        self._most = most
+        self._decoder: Decoder | None = None
+        self.entries = {entry["id"]: Meter(entry["id"], entry["name"], entry["key"]) for entry in configured}
+        self.on_change: Callable[[str], None] | None = None
+        self._changes: dict[str, dict] = {}
+        for meter_id, change in (storage.load("meters", _STATE_VERSION) or {}).items():
+            if change["replaces"] == self._stored(meter_id):
+                self._changes[meter_id] = change
+                self._apply(meter_id, change["meter"])
+        if self.entries:
+            self._load_decoder()  # now, while the heap is in one piece
+
+    def find(self, telegram: bytes) -> Meter | None:
+        """Match the meter's own id, or that of the radio adapter which sends for it."""
+        if not self.entries:
+            return None
+        own = address.identity(telegram)
+        meter = self.entries.get(address.id_of(own))
+        if meter is None and own != telegram[2:10]:
+            return self.entries.get(address.link_id(telegram))
+        return meter
+
+    def remember(self, heard: "Heard") -> None:
+        """A listener that keeps each meter's last telegram, for the console."""
+        meter = self.find(heard.telegram)
+        if meter:
+            meter.telegram, meter.rssi_dbm, meter.heard_s = heard.telegram, heard.rssi_dbm, heard.uptime_s
+
+    def decode(self, telegram: bytes, key: bytes | None) -> "Reading":
+        return (self._decoder or self._load_decoder()).decode(telegram, key)
+
+    def _load_decoder(self) -> "Decoder":
+        decoder = self._decoder = load("wmbridge.wmbus.decoder").Decoder(self._storage)
+        return decoder
+
+    def add(self, meter_id: str, name: str | None, key: bytes | None) -> None:
+        """Add or replace a meter, and store the change. Raises ConfigError, or OSError with nothing changed."""
+        if meter_id not in self.entries and len(self.entries) >= self._most:
+            raise ConfigError("this board decodes at most %d meters; remove one first" % self._most)
+        self._change(meter_id, Meter(meter_id, name, key).stored())
+
+    def remove(self, meter_id: str) -> None:
+        if meter_id not in self.entries:
+            raise ConfigError("there is no meter %s" % meter_id)
+        self._change(meter_id, None)
+
+    def _stored(self, meter_id: str) -> list | None:
+        return self.entries[meter_id].stored() if meter_id in self.entries else None
+
+    def _change(self, meter_id: str, meter: list | None) -> None:
+        changes = self._changes.copy()
+        configured = changes.pop(meter_id)["replaces"] if meter_id in changes else self._stored(meter_id)
+        if meter != configured:
+            changes[meter_id] = {"replaces": configured, "meter": meter}
+        self._storage.save("meters", _STATE_VERSION, changes)
+        self._changes = changes
+        self._apply(meter_id, meter)
+        if self.on_change:
+            self.on_change(meter_id)
+
+    def _apply(self, meter_id: str, stored: list | None) -> None:
+        old = self.entries.pop(meter_id, None)
+        if stored:
+            name, key = stored
+            meter = self.entries[meter_id] = Meter(meter_id, name, key and bytes.fromhex(key))
+            if old:
+                meter.telegram, meter.rssi_dbm, meter.heard_s = old.telegram, old.rssi_dbm, old.heard_s

@@ -1,0 +1,107 @@
+"""The part of MQTT 3.1.1 that the bridge speaks: QoS 1 out, QoS 0 in, clean sessions."""
+
+import struct
+
+from wmbridge.compat import const
+
+CONNACK = const(0x20)
+PUBLISH = const(0x30)
+PUBACK = const(0x40)
+SUBACK = const(0x90)
+UNSUBACK = const(0xB0)
+PINGRESP = const(0xD0)
+PINGREQ = b"\xc0\0"
+
+MOST_BODY_BYTES = const(2048)  # of an incoming packet; the rest of a longer one is skipped
+
+_CONNECT = const(0x10)
+_SUBSCRIBE = const(0x82)
+_UNSUBSCRIBE = const(0xA2)
+_QOS_1 = const(0x02)
+_CLEAN_WITH_RETAINED_QOS_1_WILL = const(0x2E)
+
+
+def string(text: str) -> bytes:
+    """Return text with its length in front, as topics are handed to the other functions."""
+    data = text.encode()
+    return struct.pack(">H", len(data)) + data
+
+
+def _fixed_header(kind: int, size: int) -> bytes:
+    if size < 0x80:
+        return struct.pack("BB", kind, size)
+    if size < 0x4000:
+        return struct.pack("BBB", kind, size & 0x7F | 0x80, size >> 7)
+    return struct.pack("BBBB", kind, size & 0x7F | 0x80, size >> 7 & 0x7F | 0x80, size >> 14)
+
+
+def _packet(kind: int, body: bytes) -> bytes:
+    return _fixed_header(kind, len(body)) + body
+
+
+def connect(
+    client_id: str, keepalive_s: int, will_topic: bytes, will: str, username: str | None, password: str | None
+) -> bytes:
+    flags = _CLEAN_WITH_RETAINED_QOS_1_WILL | (0x80 if username else 0) | (0x40 if password else 0)
+    body = string("MQTT") + struct.pack(">BBH", 4, flags, keepalive_s) + string(client_id) + will_topic + string(will)
+    return _packet(_CONNECT, body + b"".join(string(text) for text in (username, password) if text))
+
+
+def publish_header(topic: bytes, packet_id: int, payload_size: int, retain: bool) -> bytes:
+    """Return all of a PUBLISH that comes before its payload."""
+    size = len(topic) + 2 + payload_size
+    return _fixed_header(PUBLISH | _QOS_1 | retain, size) + topic + packet_id.to_bytes(2, "big")
+
+
+def subscribe(packet_id: int, topic: bytes) -> bytes:
+    return _packet(_SUBSCRIBE, struct.pack(">H", packet_id) + topic + b"\0")
+
+
+def unsubscribe(packet_id: int, topic: bytes) -> bytes:
+    return _packet(_UNSUBSCRIBE, struct.pack(">H", packet_id) + topic)
+
+
+def split_publish(first_byte: int, body: bytes) -> "tuple[str, bytes, bool]":
+    """Return the topic, the payload, and whether the message was retained."""
+    end = 2 + int.from_bytes(body[:2], "big")
+    return body[2:end].decode(), body[end + (2 if first_byte & 0x06 else 0) :], bool(first_byte & 1)
+
+
+class Parser:
+    def __init__(self) -> None:
+        self._pending = b""
+        self._skip = 0
+
+    def feed(self, data: bytes) -> "list[tuple[int, bytes]]":
+        """Return the first byte and the body of each packet now complete. Raises ValueError if it is not MQTT."""
+        if self._pending:
+            data = self._pending + data
+        packets = []
+        end = len(data)
+        at = self._skip
+        while at + 1 < end:
+            size = data[at + 1]
+            body = at + 2
+            if size & 0x80:
+                size, body = _long_size(data, at + 1)
+            kept = min(size, MOST_BODY_BYTES)
+            if body + kept > end:
+                break
+            packets.append((data[at], data[body : body + kept]))
+            at = body + size
+        self._pending = data[at:]
+        self._skip = max(at - end, 0)
+        return packets
+
+
+def _long_size(data: bytes, at: int) -> "tuple[int, int]":
+    """Return a size of several bytes and where the body starts, which is past the data if the size is cut off."""
+    size = 0
+    for shift in (0, 7, 14, 21):
+        if at == len(data):
+            return 0, at + 1
+        size |= (data[at] & 0x7F) << shift
+        at += 1
+        if data[at - 1] < 0x80:
+            return size, at
+    raise ValueError("the answer is not MQTT")

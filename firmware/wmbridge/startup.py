@@ -1,0 +1,108 @@
+"""Starting the bridge, and what happens when it stops: Ctrl-C, a crash, or a broken configuration."""
+
+import asyncio
+import gc
+import io
+import sys
+
+from wmbridge import log, ports
+from wmbridge.compat import MICROPYTHON, const, load, unload
+from wmbridge.config import ConfigError
+from wmbridge.ports.clock import iso_time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wmbridge.app import Bridge
+    from wmbridge.interfaces import Port
+
+_TRACEBACK_CHARACTERS = const(1200)
+_EXIT_CRASHED = const(1)
+_EXIT_BAD_CONFIGURATION = const(2)
+
+
+def _read_configuration(path: str) -> dict:
+    try:
+        return load("wmbridge.config.settings").check(load("wmbridge.config.reading").read(path))
+    except OSError:
+        raise ConfigError("cannot be read; `wmbridge flash CONFIG` installs it")
+    finally:
+        for module in [name for name in sys.modules if name.startswith("wmbridge.config.")]:
+            unload(module)
+
+
+def _traceback(error: BaseException) -> str:
+    if MICROPYTHON:
+        text = io.StringIO()
+        sys.print_exception(error, text)  # type: ignore[attr-defined]
+        return text.getvalue()
+    return "".join(load("traceback").format_exception(error))
+
+
+def _record_crash(port: "Port", error: BaseException) -> None:
+    gc.collect()
+    traceback = _traceback(error)
+    log.warning("bridge", "crashed, and restarts\n" + traceback)
+    now = port.clock.now()
+    crash = {
+        "time": now and iso_time(now),
+        "uptime_s": port.clock.uptime_s(),
+        "traceback": traceback[-_TRACEBACK_CHARACTERS:],
+    }
+    port.storage.save("crash", load("wmbridge.app").CRASH_VERSION, crash)
+
+
+def _build(config_path: str, state_folder: str) -> "Bridge | None":
+    """Return None, with the reason shown, where a restart would only fail the same way."""
+    try:
+        config = _read_configuration(config_path)
+        gc.collect()
+        folder = config_path[: config_path.rfind("/") + 1].rstrip("/") if "/" in config_path else "."
+        port = ports.create(config, folder, state_folder)
+        return load("wmbridge.app").Bridge(config, port)
+    except ConfigError as error:
+        causes = str(error).split("\n")
+    except MemoryError:
+        causes = ["needs more memory than there is; decode fewer meters, or switch off the web page or TLS"]
+    for cause in causes:
+        print("%s: %s" % (config_path, cause))
+    print("The bridge has not started.")
+    return None
+
+
+def serve(bridge: "Bridge") -> bool:
+    """Run until Ctrl-C and return True. After a crash, save what there is and reset the board."""
+    port = bridge.port
+    try:
+        asyncio.run(bridge.run())
+    except KeyboardInterrupt:
+        port.release_watchdog()
+        bridge.close()
+        log.info("bridge", "stopped; the outbox is saved")
+        return True
+    except Exception as error:
+        try:
+            try:
+                bridge.close()
+            finally:
+                _record_crash(port, error)
+        finally:
+            port.reset()
+    return False
+
+
+def start_on_board(namespace: dict) -> None:
+    """Run the bridge. When this returns, the prompt has `bridge` and `radios` in `namespace`."""
+    bridge = _build("/config.json", "/state")
+    if bridge:
+        namespace["bridge"] = bridge
+        namespace["radios"] = bridge.radios
+        serve(bridge)
+        print("`bridge` and `radios` are at hand; Ctrl-D starts the bridge again.")
+
+
+def start_on_desktop(config_path: str, state_folder: str) -> int:
+    """Run the bridge, and return an exit code."""
+    bridge = _build(config_path, state_folder)
+    if bridge is None:
+        return _EXIT_BAD_CONFIGURATION
+    return 0 if serve(bridge) else _EXIT_CRASHED

@@ -1,0 +1,209 @@
+"""The MQTT uplink: keeps a session with the broker, and empties the outbox into it."""
+
+import asyncio
+import json
+
+from wmbridge import log
+from wmbridge.compat import const, load
+from wmbridge.ports.clock import iso_time
+from wmbridge.protocols import mqtt
+from wmbridge.uplinks.mqtt_session import KEEPALIVE_S, Session
+from wmbridge.waiting import Backoff, sleep_ms
+from wmbridge.wmbus import address
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wmbridge.app import Bridge
+    from wmbridge.pipeline.heard import Heard
+    from wmbridge.uplinks.readings import Readings
+
+_STALL_LIMIT_S = const(180)
+_LONGEST_PAUSE_MS = const(15000)  # with the 15 s that an attempt may take, attempts start at most 30 s apart
+_SOUND_AFTER_S = const(10)  # a session that lasted this long starts the back-off afresh
+_CLOCK_WAIT_MS = const(3000)
+_FRAME = '{"seq":%d,"time":%s,"radio":%s,"rssi_dbm":%s,"id":"%s","manufacturer":"%s","telegram":"%s"}'
+
+
+class Mqtt:
+    def __init__(self, bridge: "Bridge", settings: dict) -> None:
+        assert bridge.outbox
+        self._bridge = bridge
+        self._outbox = bridge.outbox
+        self._settings = settings
+        self._beat = bridge.watchdog.watch("mqtt", _STALL_LIMIT_S)
+        self._prefix = "wmbus/%s/" % bridge.config["name"]
+        self._telegram_topic = settings["telegram"] and self._topic("telegram")
+        self._frame_topic = settings["frame"] and self._topic("frame")
+        self._session: Session | None = None
+        self._connects = 0
+        self._error: str | None = None
+        self._diag_due_s = 0
+        self._radio_states: list[str] = []
+        self._time: int | None = None
+        self._time_json = "null"
+        self._radio_json = {radio.name: json.dumps(radio.name) for radio in bridge.radios}
+        # The last seq that may go out, where the calendar decides when to upload.
+        self._upload_to = 0 if any(event["action"] == "upload" for event in bridge.config["calendar"] or ()) else None
+        self._readings: Readings | None = None
+        bridge.meters.on_change = self._meter_changed
+        if bridge.meters.entries or bridge.config["home_assistant"] or bridge.port.storage.holds("home_assistant"):
+            self._load_readings()
+
+    def _topic(self, name: str) -> bytes:
+        return mqtt.string(self._prefix + name)
+
+    def _load_readings(self) -> "Readings":
+        readings = self._readings = load("wmbridge.uplinks.readings").Readings(self._bridge, self._prefix)
+        return readings
+
+    def _meter_changed(self, meter_id: str) -> None:
+        (self._readings or self._load_readings()).meter_changed(meter_id)
+        self._outbox.arrival.set()
+
+    async def run(self) -> None:
+        clock = self._bridge.clock
+        backoff = Backoff(_LONGEST_PAUSE_MS)
+        while True:
+            await self._wait_for_network()
+            began_s = clock.uptime_s()
+            connects = self._connects
+            try:
+                await self._run_session()
+            except (OSError, ValueError, MemoryError) as error:
+                self._report(error)
+            if self._connects > connects and clock.uptime_s() - began_s >= _SOUND_AFTER_S:
+                backoff.reset()
+            await backoff.pause()
+            self._outbox.flush()  # a name look-up can block the loop for longer than telegrams may stay in RAM
+
+    async def _wait_for_network(self) -> None:
+        bridge = self._bridge
+        self._beat()
+        while not bridge.port.network.is_up():
+            await sleep_ms(500)
+            self._beat()
+        # What was heard so far gets its time if the clock is set before it goes out.
+        for _ in range(_CLOCK_WAIT_MS // 250):
+            if bridge.config["ntp"] and bridge.clock.boot_time is None:
+                await sleep_ms(250)
+
+    def _report(self, error: Exception) -> None:
+        cause = "out of memory" if isinstance(error, MemoryError) else str(error)
+        if cause != self._error:
+            log.warning("mqtt", "%s:%d: %s; trying again" % (self._settings["host"], self._settings["port"], cause))
+        self._error = cause
+
+    async def _run_session(self) -> None:
+        bridge, settings, outbox = self._bridge, self._settings, self._outbox
+        stream = await bridge.port.network.connect(settings["host"], settings["port"], settings["tls"])
+        session = Session(stream, bridge.clock, outbox.arrival, outbox.acknowledge, self._take_message)
+        listener = asyncio.create_task(session.listen())
+        try:
+            await session.request(self._connect_packet(), mqtt.CONNACK)
+            log.info("mqtt", "connected to %s:%d" % (settings["host"], settings["port"]))
+            self._session = session
+            self._connects += 1
+            self._diag_due_s = 0
+            if self._readings:
+                await self._readings.begin(session)
+            session.publish(self._topic("status"), b"online", True)
+            await self._send_for_ever(session)
+        except OSError as error:
+            raise session.error or error
+        finally:
+            if self._session:
+                self._error = None
+            self._session = None
+            listener.cancel()
+            session.close()
+            outbox.rewind()
+
+    def _connect_packet(self) -> bytes:
+        settings = self._settings
+        name = self._bridge.config["name"]
+        client_id = settings["client_id"] or "wmbridge-%s-%s" % (name, self._bridge.port.unique_id().hex())
+        will_topic = self._topic("status")
+        return mqtt.connect(client_id, KEEPALIVE_S, will_topic, "offline", settings["username"], settings["password"])
+
+    def _take_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if self._readings:
+            self._readings.take_message(topic, payload, retained)
+
+    async def _send_for_ever(self, session: Session) -> None:
+        outbox = self._outbox
+        wake = outbox.arrival
+        chores_s = -1
+        while True:
+            wake.clear()
+            drained = False
+            while session.has_room():
+                heard = outbox.take() if self._upload_to is None or outbox.sent < self._upload_to else None
+                if heard is None:
+                    drained = True
+                    break
+                self._publish(session, heard)
+            await session.send()
+            now_s = self._bridge.clock.uptime_s()
+            if now_s != chores_s:
+                chores_s = now_s
+                self._beat()
+                self._publish_diag(session, now_s)
+                await session.send()
+            if self._readings and self._readings.has_chores() and session.has_room():
+                await self._readings.do_chore(session)
+                drained = False
+            if wake.is_set() or (not drained and session.has_room()):
+                await sleep_ms(0)  # a write that never has to wait would keep the radios from their turn
+            else:
+                await wake.wait()
+
+    def _publish(self, session: Session, heard: "Heard") -> None:
+        telegram = heard.telegram
+        text = telegram.hex().upper()
+        if heard.time != self._time:
+            self._time = heard.time
+            self._time_json = "null" if heard.time is None else '"%s"' % iso_time(heard.time)
+        if self._telegram_topic:
+            session.publish(self._telegram_topic, text.encode())
+        if self._frame_topic:
+            meter = address.identity(telegram)
+            frame = _FRAME % (
+                heard.seq,
+                self._time_json,
+                self._radio_json.get(heard.radio) or json.dumps(heard.radio),
+                "null" if heard.rssi_dbm is None else heard.rssi_dbm,
+                address.id_of(meter),
+                address.manufacturer_of(meter),
+                text,
+            )
+            session.publish(self._frame_topic, frame.encode())
+        if self._readings:
+            self._readings.publish(session, heard, self._time_json)
+        session.mark(heard.seq)
+
+    def _publish_diag(self, session: Session, now_s: int) -> None:
+        states = [radio.state for radio in self._bridge.radios]
+        if now_s >= self._diag_due_s or states != self._radio_states:
+            self._radio_states = states
+            self._diag_due_s = now_s + self._settings["diag_interval_s"]
+            session.publish(self._topic("diag"), json.dumps(self._bridge.diag()).encode(), True)
+
+    def upload(self) -> None:
+        if self._upload_to is not None:
+            self._upload_to = self._outbox.next_seq - 1
+            self._outbox.arrival.set()
+
+    def close(self) -> None:
+        if self._session:
+            self._session.close()
+        if self._readings:
+            self._readings.close()
+
+    def diag(self) -> dict:
+        connected = self._session is not None
+        return {
+            "connected": connected,
+            "connects": self._connects,
+            "error": None if connected else self._error,
+            "meter_errors": self._readings.errors if self._readings else {},
+        }
