@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _MAX_EVENTS = const(32)
 _MONTH = const(0)
 _UNITS_S = {"minute": 60, "hour": 3600, "day": 86400, "week": 604800, "month": _MONTH}
+_ADVERBS = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month"}
 _SHORTEST_MONTH_S = const(28 * 86400)
 _FIRST_DATE = "2024-01-01"  # a Monday and the first of a month, so weeks and months both count from it
 
@@ -72,7 +73,8 @@ def _span(value: "Any", units: "dict[str, int]") -> "tuple[int, int]":
 
 
 def _every(value: "Any") -> "tuple[int, int] | None":
-    return None if value == "once" else _span(value, _UNITS_S)
+    word = value.strip().lower() if isinstance(value, str) else ""
+    return None if word == "once" else _span(_ADVERBS.get(word, word), _UNITS_S)
 
 
 def _duration(value: "Any") -> int:

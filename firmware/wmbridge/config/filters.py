@@ -136,4 +136,4 @@ def filter_rules(value: "Any") -> "Rules":
 def groups(value: "Any") -> "dict[str, Rules]":
     if not isinstance(value, dict) or len(value) > _MAX_GROUPS:
         raise ConfigError('must name up to %d groups, such as {"water": [{"type": "water"}]}' % _MAX_GROUPS)
-    return section({name: (filter_rules, None) for name in value})({name: value[name] or [] for name in value})
+    return section(dict.fromkeys(value, (filter_rules, None)))({name: value[name] or [] for name in value})
