@@ -1,0 +1,1 @@
+"""The server side of the ACRIOS converter protocol, and its messages in words."""
