@@ -11,8 +11,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
-STATE_PREFIX = "wmbus/_meters/"  # no bridge's name starts with an underscore
-
 _MOST_FIELDS = const(32)
 _NO_ENTITY = " id link_id media name seq time rssi_dbm bridge status hops "
 # A field's suffix, Home Assistant's unit and its device class.
@@ -132,11 +130,11 @@ def _field_entity(device: str, field: str, media: str) -> str:
     return _entity(device, field, words[:1].upper() + words[1:], value, more)
 
 
-def meter(meter_id: str, name: str, maker: str, media: str, fields: "list[str]") -> "Iterator[str]":
+def meter(meter_id: str, name: str, state_topic: str, maker: str, media: str, fields: str) -> "Iterator[str]":
     device = meter_device(meter_id)
     details = ',"sn":"%s"' % meter_id + (',"mf":%s,"mdl":%s' % (json.dumps(maker), json.dumps(media)) if maker else "")
-    yield _head(device, name, details, STATE_PREFIX + meter_id)
-    for field in fields:
+    yield _head(device, name, details, state_topic)
+    for field in fields.split():
         yield _field_entity(device, field, media) + ","
     yield _entity(device, "status", "Status", "value_json.status", _DIAGNOSTIC) + ","
     yield _entity(device, "rssi_dbm", "Signal", "value_json.rssi_dbm", _SIGNAL + _DIAGNOSTIC) + ","

@@ -7,9 +7,8 @@ readings and stored, as is each announced device, so that it can be removed afte
 
 from binascii import crc32
 
-from wmbridge.compat import const
+from wmbridge.compat import const, load, unload
 from wmbridge.protocols import mqtt
-from wmbridge.uplinks import discovery
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +19,9 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.reading import Reading
 
 _STATE_VERSION = const(1)
+_DISCOVERY = "wmbridge.uplinks.discovery"  # in RAM only while there is something to announce
+_MOST_CHECKSUMS = const(64)
+_STATE_PREFIX = "wmbus/_meters/"  # no bridge's name starts with an underscore
 _BIRTH_TOPIC = "homeassistant/status"
 _BRIDGE = ""  # stands for the bridge among the pending ids
 _UNHEARD = ",,"
@@ -32,7 +34,7 @@ class HomeAssistant:
         self._bridge = bridge
         self._enabled = bridge.config["home_assistant"]
         self.pending: set[str] = set()
-        self._layouts: dict[str, int] = {}  # a checksum of the fields in each meter's last reading
+        self._nothing_new: set[int] = set()  # checksums of a model and the fields of a reading that add nothing to it
         self._unsaved = False
         state = bridge.port.storage.load("home_assistant", _STATE_VERSION) or {}
         self._announced_name: str | None = state.get("bridge")
@@ -41,13 +43,14 @@ class HomeAssistant:
         self._models: dict[str, str] = {}
         for model, meter_ids in state.get("models", {}).items():
             for meter_id in meter_ids:
-                self._models[meter_id] = model
+                meter = bridge.meters.entries.get(meter_id)
+                self._models[meter.id if meter else meter_id] = model  # the key shares its RAM where it can
         for meter_id in bridge.meters.entries:
             self.meter_changed(meter_id)
 
     async def begin(self, session: "Session") -> None:
         if self._enabled:
-            await session.subscribe(discovery.STATE_PREFIX + "+")
+            await session.subscribe(_STATE_PREFIX + "+")
             await session.subscribe(_BIRTH_TOPIC)
         self._announce_all()
 
@@ -60,7 +63,7 @@ class HomeAssistant:
         """Take a message that is no reading."""
         if topic == _BIRTH_TOPIC and payload == b"online":
             self._announce_all()
-        elif not payload and topic.startswith(discovery.STATE_PREFIX) and topic[-8:] in self._models:
+        elif not payload and topic.startswith(_STATE_PREFIX) and topic[-8:] in self._models:
             self.pending.add(topic[-8:])  # another bridge has removed a meter that this one still has
 
     def meter_changed(self, changed: str) -> None:
@@ -73,11 +76,8 @@ class HomeAssistant:
 
     def publish(self, session: "Session", owner: str, reading: "Reading", payload: bytes) -> None:
         if self._enabled:
-            session.publish(mqtt.string(discovery.STATE_PREFIX + reading.id), payload, True)
-            layout = crc32(" ".join(reading.fields).encode()) >> 2
-            if self._layouts.get(reading.id) != layout:
-                self._learn(reading.id, owner, reading.manufacturer, reading.media, reading.fields)
-                self._layouts[reading.id] = layout
+            session.publish(mqtt.string(_STATE_PREFIX + reading.id), payload, True)
+            self._learn(reading.id, owner, reading.manufacturer, reading.media, reading.fields)
 
     def learn_published(self, meter_id: str, owner: str, members: "dict[str, str]") -> None:
         if self._enabled:
@@ -88,14 +88,26 @@ class HomeAssistant:
 
     def _learn(self, meter_id: str, owner: str, maker: str, media: str, names: "Iterable[str]") -> None:
         known = self._models.get(meter_id, _UNHEARD)
+        checksum = crc32((known + " ".join(names)).encode()) >> 2
+        if checksum in self._nothing_new:
+            return
         first_maker, first_media, fields = known.split(",")
-        chosen = discovery.choose_fields(fields.split(), names)
+        chosen = load(_DISCOVERY).choose_fields(fields.split(), names)
         model = ",".join((first_maker or maker, first_media or media, " ".join(chosen)))
         if model != known:
             if owner != meter_id:
                 self._adapters[meter_id] = owner
                 self.pending.add(owner)
             self._set_model(meter_id, model)
+        else:
+            if len(self._nothing_new) >= _MOST_CHECKSUMS:
+                self._nothing_new.pop()
+            self._nothing_new.add(checksum)
+            self._release_discovery()
+
+    def _release_discovery(self) -> None:
+        if not self.pending:
+            unload(_DISCOVERY)
 
     def _set_model(self, meter_id: str, model: str) -> None:
         for shared in self._models.values():
@@ -125,23 +137,27 @@ class HomeAssistant:
             await self._announce_meter(session, meter_id)
         if self._unsaved and not self.pending:
             self._save()
+        self._release_discovery()
 
     async def _announce_meter(self, session: "Session", meter_id: str) -> None:
+        discovery = load(_DISCOVERY)
         topic = discovery.config_topic(discovery.meter_device(meter_id))
+        state_topic = _STATE_PREFIX + meter_id
         name = self._name_of(meter_id)
         if name is not None:
-            maker, media, fields = self._models[meter_id].split(",")
-            await session.publish_long(topic, lambda: discovery.meter(meter_id, name, maker, media, fields.split()))
+            model = self._models[meter_id].split(",")
+            await session.publish_long(topic, lambda: discovery.meter(meter_id, name, state_topic, *model))
             return
         session.publish(topic, b"", True)
-        session.publish(mqtt.string(discovery.STATE_PREFIX + meter_id), b"", True)
+        session.publish(mqtt.string(state_topic), b"", True)
         await session.settle()
         if self._name_of(meter_id) is None:  # it may have been added again meanwhile
-            for table in (self._models, self._adapters, self._layouts):
-                table.pop(meter_id, None)
+            del self._models[meter_id]
+            self._adapters.pop(meter_id, None)
             self._unsaved = True
 
     async def _announce_bridge(self, session: "Session") -> None:
+        discovery = load(_DISCOVERY)
         config = self._bridge.config
         name = config["name"] if self._enabled else None
         if self._announced_name != name:

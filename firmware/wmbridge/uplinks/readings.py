@@ -34,7 +34,8 @@ class Readings:
         self._prefix = prefix + "meter/"
         self._with_records = bridge.config["mqtt"]["records"]
         self._signature = '"bridge":' + json.dumps(bridge.config["name"])
-        self._totals: dict[str, Totals] = {}
+        self._totals: dict[str, str] = {}  # packed
+        self._doubting: dict[str, Totals] = {}  # of the meters that have a reading held back
         self._adapters: dict[str, str] = {}  # a meter's id -> the configured id of the adapter that sends for it
         self._to_clear: set[str] = set()
         self._newest_seq = 0
@@ -43,21 +44,27 @@ class Readings:
         storage = bridge.port.storage
         if bridge.config["home_assistant"] or storage.holds("home_assistant"):
             self._home_assistant = load("wmbridge.uplinks.home_assistant").HomeAssistant(bridge)
-        for meter_id, (owner, values, time) in (storage.load("totals", _STATE_VERSION) or {}).items():
-            totals = self._totals_for(meter_id, owner)
-            if totals:
-                totals.learn(values, time)
+        for meter_id, (owner, packed) in (storage.load("totals", _STATE_VERSION) or {}).items():
+            if self._totals_for(meter_id, owner):
+                self._totals[meter_id] = packed
 
     def _totals_for(self, meter_id: str, owner: str) -> Totals | None:
         """`owner` is the configured id. Returns None if there is no such entry, or no room."""
-        totals = self._totals.get(meter_id)
-        if totals is None and owner in self._meters.entries:
+        if meter_id not in self._totals:
+            meter = self._meters.entries.get(owner)
+            if meter is None or (owner != meter_id and len(self._adapters) >= _MOST_BEHIND_ADAPTERS):
+                return None
             if owner != meter_id:
-                if len(self._adapters) >= _MOST_BEHIND_ADAPTERS:
-                    return None
-                self._adapters[meter_id] = owner
-            totals = self._totals[meter_id] = Totals()
-        return totals
+                self._adapters[meter_id] = meter.id
+            self._totals[meter.id if owner == meter_id else meter_id] = ""  # the key shares its RAM where it can
+        return self._doubting.get(meter_id) or Totals(self._totals[meter_id])
+
+    def _keep(self, meter_id: str, totals: Totals) -> None:
+        self._totals[meter_id] = totals.pack()
+        if totals.held:
+            self._doubting[meter_id] = totals
+        else:
+            self._doubting.pop(meter_id, None)
 
     async def begin(self, session: "Session") -> None:
         await session.subscribe(self._prefix + "+", stay=False)
@@ -77,6 +84,7 @@ class Readings:
             totals = self._totals_for(meter_id, owner)
             if totals:
                 totals.learn(totals_of(members), time_of(members))
+                self._keep(meter_id, totals)
                 if self._home_assistant:
                     self._home_assistant.learn_published(meter_id, owner, members)
         elif topic.startswith(self._prefix) and len(self._to_clear) < self._bridge.config["most_meters"]:
@@ -110,6 +118,7 @@ class Readings:
             self._newest_seq = heard.seq
             totals.forget_future(self._bridge.clock.now())
             objection = totals.objection(values, heard.time, heard.telegram)
+            self._keep(reading.id, totals)
         if objection:
             self._counters.add("held_" + objection)
         return not objection
@@ -130,8 +139,8 @@ class Readings:
         if changed not in self._meters.entries:
             for meter_id in list(self._totals):
                 if self._adapters.get(meter_id, meter_id) == changed:
-                    del self._totals[meter_id]
-                    self._adapters.pop(meter_id, None)
+                    for table in (self._totals, self._doubting, self._adapters):
+                        table.pop(meter_id, None)
                     self._to_clear.add(meter_id)
         if self._home_assistant:
             self._home_assistant.meter_changed(changed)
@@ -150,11 +159,8 @@ class Readings:
 
     def close(self) -> None:
         """Store the totals, in case the broker forgets them while the bridge is off."""
-        state = {
-            meter_id: (self._adapters.get(meter_id, meter_id), totals.values, totals.time)
-            for meter_id, totals in self._totals.items()
-        }
+        state = {key: (self._adapters.get(key, key), packed) for key, packed in self._totals.items()}
         try:
             self._bridge.port.storage.save("totals", _STATE_VERSION, state)
-        except OSError:
+        except (OSError, MemoryError):
             self._counters.add("storage_errors")

@@ -19,6 +19,7 @@ _PERSISTENT_S = const(3600)
 _LEAP_FACTOR = 1.5
 _LEAP_MARGIN = const(100)
 _RESET_SHARE = 0.1
+_MOST_TOTALS = const(64)
 
 _FOLLOWS = const(0)
 _LEAPS = const(1)
@@ -51,10 +52,28 @@ class Totals:
 
     time: int | None = None
     _start: "tuple[str, str] | None" = None  # a total's name, and the value from which it has risen
-    _held: "tuple[dict[str, str], int, int | None] | None" = None  # totals, their telegram's checksum, since when
+    held: "tuple[dict[str, str], int, int | None] | None" = None  # totals, their telegram's checksum, since when
 
-    def __init__(self) -> None:
+    def __init__(self, packed: str = "") -> None:
         self.values: dict[str, str] = {}
+        if packed:
+            words = packed.split()
+            self.time = int(words[0]) or None
+            if len(words) > 1:
+                self._start = (words[2], words[1])
+                for at in range(2, len(words), 2):
+                    self.values[words[at]] = words[at + 1]
+
+    def pack(self) -> str:
+        """Return all but a held reading as "time start name value name value ...", in a third of the RAM."""
+        words = [str(self.time or 0)]
+        if self._start:
+            first, start = self._start
+            words += (start, first, self.values[first])
+            for name in self.values:
+                if name != first:
+                    words += (name, self.values[name])
+        return " ".join(words)
 
     def learn(self, values: "dict[str, str]", time: int | None) -> None:
         """Take over what was published by this bridge before a restart, or by another."""
@@ -92,23 +111,25 @@ class Totals:
         return is_below(values[name], start) and float(values[name]) <= float(self.values[name]) * _RESET_SHARE
 
     def _is_confirmed(self, step: int, values: "dict[str, str]", time: int | None, checksum: int) -> bool:
-        held = self._held
+        held = self.held
         if held is not None and _step(self.values, held[0]) == step:
             if step == _FALLS and not (self._is_reset(values) and self._is_reset(held[0])):
                 if held[2] is not None:
                     return time is not None and time - held[2] >= _PERSISTENT_S and checksum != held[1]
             elif _step(held[0], values) == _FOLLOWS and (step == _LEAPS or checksum != held[1]):
                 return True
-        self._held = (values, checksum, time)
+        self.held = (values, checksum, time)
         return False
 
     def _accept(self, values: "dict[str, str]", time: int | None, falls: bool) -> None:
         if values:
             # A meter may take turns with its layouts, and only one with the doubted total settles the doubt.
-            if self._held and any(name in values for name in self._held[0]):
-                self._held = None
+            if self.held and any(name in values for name in self.held[0]):
+                self.held = None
             if falls or self._start is None:
                 name = min(values)
                 self._start = (name, values[name])
+            if len(self.values) > _MOST_TOTALS:  # names that a meter has ceased to send
+                self.values = {self._start[0]: self.values.get(self._start[0], self._start[1])}
             self.values.update(values)
         self.time = time or self.time
