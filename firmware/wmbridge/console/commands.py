@@ -83,6 +83,7 @@ class Commands:
         self._bridge = repl.bridge
         self._survey = Survey(repl.bridge)
         self._watched: str | None = None
+        self._awaited: str | None = None  # a meter that was added before any telegram of it could be tried
         repl.bridge.listeners.append(self._show_watched)
 
     def answer(self, line: str) -> "Iterator[str]":
@@ -127,8 +128,7 @@ class Commands:
             for row in rows:
                 count += 1
                 yield _table_line(row)
-        census = self._survey.census.diag()
-        if census["evicted"] or census["too_weak"]:
+        if self._survey.census.left_out:
             yield "More meters are heard than fit here; these are the strongest."
         elif not count:
             yield "No meter has been heard yet."
@@ -146,19 +146,28 @@ class Commands:
             yield "Showing %s telegrams." % ("no" if word == "off" else "all")
 
     def _show_watched(self, heard: "Heard") -> None:
-        telegram, repl, meters = heard.telegram, self._repl, self._bridge.meters
-        watched = self._watched
-        if watched and watched in (address.meter_id(telegram), address.link_id(telegram)) and repl.may_show(heard):
-            meter = meters.find(telegram)
-            try:
-                values = _values(meters.decode(telegram, meter.key if meter else None))
-            except MemoryError:
-                values = "not enough memory to decode it"
-            repl.log("%s\n  %s\n  %s" % (repl.describe(heard), telegram.hex().upper(), values))
+        if not (self._watched or self._awaited):
+            return
+        telegram, repl = heard.telegram, self._repl
+        ids = (address.meter_id(telegram), address.link_id(telegram))
+        if self._awaited in ids:
+            repl.log("meters: %s has sent: %s" % (self._awaited, self._decoded(telegram)))
+            self._awaited = None
+        elif self._watched in ids and repl.may_show(heard):
+            repl.log("%s\n  %s\n  %s" % (repl.describe(heard), telegram.hex().upper(), self._decoded(telegram)))
+
+    def _decoded(self, telegram: bytes) -> str:
+        meters = self._bridge.meters
+        meter = meters.find(telegram)
+        try:
+            return _values(meters.decode(telegram, meter.key if meter else None))
+        except MemoryError:
+            return "not enough memory to decode it"
 
     def _add(self, word: str | None, line: str) -> "Iterator[str]":
         start, end = key_span(line)
         saved = self._survey.add({"id": word, "key": line[start:end], "name": line[end:].strip()})
+        self._awaited = saved["id"] if saved["verdict"] == "waiting" else None
         yield saved["message"]
         if saved["verdict"] == "works":
             yield _values(saved["reading"])

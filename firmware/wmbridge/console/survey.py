@@ -7,6 +7,7 @@ from wmbridge import log
 from wmbridge.compat import load, unload
 from wmbridge.config import ConfigError
 from wmbridge.console.census import shared_census
+from wmbridge.console.listing import Listing
 from wmbridge.wmbus import address
 from wmbridge.wmbus.media import media_name
 
@@ -29,31 +30,31 @@ def checked(checker: str, value: "Any") -> "Any":
         unload("wmbridge.config.schema")
 
 
-def _row(meter_id: str, sender: bytes | None, rssi_dbm: int | None, age_s: int | None, key: str) -> dict:
-    return {
-        "id": meter_id,
-        "manufacturer": sender and address.manufacturer_of(sender),
-        "media": sender and media_name(sender[7]),
-        "rssi_dbm": rssi_dbm,
-        "age_s": age_s,
-        "key": key,
-    }
-
-
 class Survey:
     def __init__(self, bridge: "Bridge") -> None:
         self._meters = bridge.meters
+        self._clock = bridge.clock
         self.census = shared_census(bridge)
+        self._listing = self.census.listing or Listing(self.census, 4096 if bridge.config["web"] else 2048)
 
-    def _slot(self, meter_id: str) -> int | None:
-        return self.census.slot_of(bytes(reversed(bytes.fromhex(meter_id))))
+    def _row(
+        self, meter_id: str, sender: bytes | None, rssi_dbm: int | None, heard_s: int | None, encrypted: bool
+    ) -> dict:
+        return {
+            "id": meter_id,
+            "manufacturer": sender and address.manufacturer_of(sender),
+            "media": sender and media_name(sender[7]),
+            "rssi_dbm": rssi_dbm,
+            "age_s": None if heard_s is None else self._clock.uptime_s() - heard_s,
+            "key": "needed" if encrypted else "none",
+        }
 
     def _last_telegram(self, meter_id: str) -> bytes | None:
         meter = self._meters.entries.get(meter_id)
         if meter and meter.telegram:
             return meter.telegram
-        slot = self._slot(meter_id)
-        return None if slot is None else self.census.telegram(slot)
+        slot = self._listing.slot_of(meter_id)
+        return None if slot is None else self._listing.telegram(slot)
 
     def configured(self) -> "Iterator[dict]":
         """Yield a row for each meter that is decoded. Its `key` is "set", "needed" or "none"."""
@@ -63,22 +64,26 @@ class Survey:
                 yield self._configured_row(meter)
 
     def _configured_row(self, meter: "Meter") -> dict:
-        slot = self._slot(meter.id)
-        sender, rssi_dbm, age_s, encrypted = (None, None, None, False) if slot is None else self.census.entry(slot)
-        if meter.telegram:
-            sender, encrypted = address.identity(meter.telegram), address.is_encrypted(meter.telegram)
-            rssi_dbm, age_s = self.census.reception(meter.id) or (rssi_dbm, age_s)
-        row = _row(meter.id, sender, rssi_dbm, age_s, "set" if meter.key else "needed" if encrypted else "none")
+        telegram = meter.telegram
+        if telegram:
+            sender, encrypted = address.identity(telegram), address.is_encrypted(telegram)
+            row = self._row(meter.id, sender, meter.rssi_dbm, meter.heard_s, encrypted)
+        elif (slot := self._listing.slot_of(meter.id)) is not None:
+            row = self._row(meter.id, *self._listing.entry(slot))
+        else:
+            row = self._row(meter.id, None, None, None, False)
         row["name"] = meter.name
+        if meter.key:
+            row["key"] = "set"
         return row
 
     def others(self) -> "Iterator[dict]":
         """Yield a row for each other meter heard, the strongest first."""
-        for slot in self.census.slots():
-            sender, rssi_dbm, age_s, encrypted = self.census.entry(slot)
-            meter_id = address.id_of(sender)
+        for slot in self._listing.slots():
+            entry = self._listing.entry(slot)
+            meter_id = address.id_of(entry[0])
             if meter_id not in self._meters.entries:
-                yield _row(meter_id, sender, rssi_dbm, age_s, "needed" if encrypted else "none")
+                yield self._row(meter_id, *entry)
 
     def reading(self, meter_id: str) -> "Reading | None":
         """Return what a configured meter's last telegram says."""
@@ -100,7 +105,10 @@ class Survey:
             raise ConfigError("does not fit, and the stored key does, so that one stays", "key")
         self._store(self._meters.add, meter_id, name, key)
         log.info("meters", "saved " + meter_id)
-        self._meters.entries[meter_id].telegram = telegram
+        meter, slot = self._meters.entries[meter_id], self._listing.slot_of(meter_id)
+        if not meter.telegram and slot is not None:  # before the census lets go of it
+            meter.telegram = telegram
+            _, meter.rssi_dbm, meter.heard_s, _ = self._listing.entry(slot)
         if not (telegram and reading):
             verdict, message = "waiting", "Saved. There is no telegram from it to try yet; the next one will tell."
         elif reading.error:
@@ -114,7 +122,6 @@ class Survey:
     def remove(self, typed_id: "Any") -> None:
         meter_id = checked("meter_id", typed_id)
         self._store(self._meters.remove, meter_id)
-        self.census.forget(meter_id)
         log.info("meters", "removed " + meter_id)
 
     def _store(self, change: "Any", *arguments: "Any") -> None:

@@ -3,6 +3,7 @@ import random
 
 from support.console_rig import PASSWORD, in_rig, plain_telegram
 from wmbridge.console.census import Census, shared_census
+from wmbridge.console.listing import Listing
 from wmbridge.console.survey import Survey
 from wmbridge.wmbus import address
 from wmbridge_tools.simulators.meters import Building
@@ -33,20 +34,21 @@ async def test_a_small_building_is_listed_whole(rig):
     for number in numbers * 2:
         rig.hear(plain_telegram(number))
     assert set(listed(rig)) == set(numbers)
-    assert shared_census(rig.bridge).diag() == {"listed": 80, "evicted": 0, "too_weak": 0}
+    assert shared_census(rig.bridge).diag() == {"listed": 80, "left_out": 0, "skipped": 0}
 
 
 @in_rig(**WEB, meters=[{"id": "7"}])
-async def test_a_crowd_leaves_the_strongest_and_the_configured(rig):
+async def test_a_saturated_channel_leaves_the_strongest_and_the_configured(rig):
     chance = random.Random(2)
     levels = {number: chance.randint(-100, -70) for number in chance.sample(range(100, 10**8), 10_000)}
-    close_by = chance.sample(list(levels), 20)
+    close_by = chance.sample(list(levels)[2000:], 20)
     rig.hear(plain_telegram(7), -110)
     for number, rssi_dbm in (levels | dict.fromkeys(close_by, -55)).items():
         rig.hear(plain_telegram(number), rssi_dbm)
+        await asyncio.sleep(0.01)
     assert set(close_by) <= set(listed(rig))
     counts = shared_census(rig.bridge).diag()
-    assert counts["listed"] == 128 and sum(counts.values()) == 10_001
+    assert counts["listed"] == 128 and counts["skipped"] > 7000 and sum(counts.values()) == 10_001
     assert [row["rssi_dbm"] for row in Survey(rig.bridge).configured()] == [-110]
 
 
@@ -55,20 +57,20 @@ async def test_meters_that_have_gone_give_way_to_weaker_ones(rig):
     for number in range(500):
         rig.hear(plain_telegram(number), -50)
     await asyncio.sleep(3700)
-    for _ in range(50):
-        rig.hear(plain_telegram(99999999), -100)
+    rig.hear(plain_telegram(99999999), -100)
     assert 99999999 in listed(rig)
 
 
 @in_rig()
 async def test_a_kept_telegram_is_always_one_that_its_meter_sent(rig):
-    chance, census, sent = random.Random(3), shared_census(rig.bridge), set()
+    chance, listing, sent = random.Random(3), Listing(shared_census(rig.bridge), 1024), set()
     for _ in range(1500):
         telegram = plain_telegram(chance.randrange(70), chance.choice((0, 3, 50, 234)))
         telegram = telegram[:17] + chance.randbytes(len(telegram) - 17)
         sent.add(telegram)
         rig.hear(telegram)
-        kept = {census.entry(slot)[0]: census.telegram(slot) for slot in census.slots()}
+        await asyncio.sleep(1)
+        kept = {listing.entry(slot)[0]: listing.telegram(slot) for slot in listing.slots()}
         assert kept[address.identity(telegram)]
         assert all(held in sent and held[2:10] == sender for sender, held in kept.items() if held)
 
@@ -78,6 +80,7 @@ async def test_a_talkative_meter_does_not_push_out_the_telegrams_of_others(rig):
     rig.hear(plain_telegram(1))
     for count in range(1000):
         rig.hear(plain_telegram(2, count % 2 * 40))
+        await asyncio.sleep(1)
     assert Survey(rig.bridge).add({"id": "1"})["reading"].fields["total_m3"] == "123.529"
 
 
@@ -86,24 +89,20 @@ def test_ten_thousand_meters_leave_micropythons_heap_as_it_was(micropython):
         """
 import gc
 from wmbridge.console.census import Census
+from wmbridge.console.listing import Listing
 from wmbridge.pipeline.heard import Heard
 
-class Bridge:
-    def find(self, telegram): return None
-    def uptime_s(self): return 9
-
-bridge = Bridge()
-bridge.meters = bridge.clock = bridge
-census = Census(bridge, 128, 4096)
+census = Census(128)
+listing = Listing(census, 4096)
 
 def crowd(count):
     for number in range(count):
         telegram = b"\\x45\\x44\\xae\\x4c" + bytes.fromhex("%08d" % (number * 7919)) + b"\\x68\\x07\\x7a" + bytes(59)
-        census(Heard(telegram, -50 - number % 47, "mip", None, 9))
+        census(Heard(telegram, -50 - number % 47, "mip", None, number))
     gc.collect()
     return gc.mem_alloc()
 
-print(abs(crowd(200) - crowd(10000)), len(census.slots()), census.entry(census.slots()[0])[1])
+print(abs(crowd(200) - crowd(10000)), len(listing.slots()), listing.entry(listing.slots()[0])[1])
 """
     )
     growth, count, strongest = map(int, printed.split())

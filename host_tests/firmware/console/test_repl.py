@@ -99,6 +99,7 @@ async def test_meters_lists_the_configured_then_the_strongest(rig):
 @in_rig()
 async def test_add_tries_the_key_at_once_and_never_shows_it(rig, case):
     meter = Building(1).meters[0]
+    await rig.type("\r")
     rig.hear(meter.telegram())
     await asyncio.sleep(1)
     written = ""
@@ -138,6 +139,8 @@ async def test_a_mistake_is_named_and_changes_nothing(rig, case):
 async def test_a_meter_without_a_key_is_added_and_removed(rig):
     assert "next one will tell" in await rig.type("add 12ABC - Garden\n")
     assert rig.bridge.meters.entries["00012abc"].name == "Garden"
+    rig.hear(bytes.fromhex(plain_telegram(1).hex().replace("01000000", "bc2a0100", 1)))
+    assert "00012abc has sent: total_m3 123.529" in await rig.type("")
     assert "Removed." in await rig.type("remove 12abc\n")
     assert not rig.bridge.meters.entries
 
