@@ -1,7 +1,7 @@
 """Codec of the ACRIOS converter protocol: one message to a datagram, described once for both directions.
 
-A table maps a message's name to its layout, a string of words. The first is the command in hex, and each other
-is one of these:
+A table is one string, which costs a board only its characters. Each row is a semicolon, a message's name and its
+layout, whose first word is the command. A word is one of these:
 
     name:kind   a field. B, H, I are unsigned and b, h signed, all little-endian; a number is that many bytes;
                 `z` is text ended by a zero; `text` and `bytes` take the rest; `sized` is bytes behind a 16-bit size;
@@ -11,8 +11,8 @@ is one of these:
     ?           the message may end here
     name[       the words that follow repeat up to the end, and make a list
 
-A layout costs only its characters in RAM. The tables here hold what a bridge needs all the time;
-`acrios_bootloader` and `acrios_all` have the rest.
+The tables here hold what a bridge needs all the time; `acrios_bootloader` and `acrios_all` have the rest.
+The `data` of a data report is the meter's index in the id list, then its telegram.
 """
 
 import struct
@@ -25,65 +25,61 @@ if TYPE_CHECKING:
     from typing import Any
 
     Fields = dict[str, Any]
-    Table = dict[str, str]
 
 MAX_IDS = const(240)
 MAX_MESSAGE_BYTES = const(1400)
 EPOCH = 1451599200  # Unix time of a beacon's time 0
-MODES = ("S", "T/C", "M", "SENSUS434", "BUP433", "BUP868")
-ERROR_REPORTS = ("SHORT", "TRACEBACK", "STDOUT", "TRACEBACK_RAW", "STDOUT_RAW", "ALL")
 
 _ACRCOM_CRC_START = const(0x1D0F)
-_TIMES = "entry_s:B s_mode_s:B tc_mode_s:B days:B hours:B minutes:B"
-_STEPS = " steps[ minutes:B mode:B"
-_SCANNED = " meters[ type:B id:4 manufacturer:H rssi_dbm:h mode:B"
-_POWER = " signal:B battery_mv:H"
-STATUS = " script:z" + _POWER + " imei:z"
+_LONGEST_COMMAND = const(7)
 
-UPLINKS = {
-    "config_ack": "FE " + _TIMES + " id_count:B version:B m_mode_s:B ? inter_frame_s:B ? extra:bytes",
-    "ids": "FD ids:counted",
-    "scan_done": "FB",
-    "status": "FA" + _POWER + " script:text",
-    "ids_checksum": "F6 id_count:B checksum:I",
-    "gather_report": "F4 counter:B found:bytes",
-    "scan_report": "F3" + _SCANNED,
-    "error_report": "F1 part:bytes",
-    "beacon": "F0FF counter:B reason:B uptime_s:I since_tau_s:I last_gathering:I time:I"
-    + STATUS
-    + " ? battery_wait_s:B firmware:3 awake_s:I area_code:H cell_id:I tau_s:I active_timer_s:I sleep_failure_time:I"
-    " sleep_failures:I reset_reason:B reserved:3 cpu_c:b ? extra:bytes",
-    "send_once_data": "F0FE telegram:bytes",
-    "send_once_done": "F0FD meter_count:B counter:B",
-    "sontex_checksum": "F0FC id_count:B checksum:I",
-    "sontex_report": "F0FA counter:B id_count:B",
-    "sontex_scan_done": "F0F9",
-    "payload_scan_report": "F0F8" + _SCANNED + " telegram:acrcom",
-    "bup_key": "F0F7 key:bytes",
-    "data_report": "F0 data:acrcom",  # the meter's index in the id list, then its telegram
-}
+UPLINKS = (
+    ";config_ack =FE entry_s:B s_mode_s:B tc_mode_s:B days:B hours:B minutes:B id_count:B version:B m_mode_s:B"
+    " ? inter_frame_s:B ? extra:bytes"
+    ";ids =FD ids:counted"
+    ";scan_done =FB"
+    ";status =FA signal:B battery_mv:H script:text"
+    ";ids_checksum =F6 id_count:B checksum:I"
+    ";gather_report =F4 counter:B found:bytes"
+    ";scan_report =F3 meters[ type:B id:4 manufacturer:H rssi_dbm:h mode:B"
+    ";error_report =F1 part:bytes"
+    ";beacon =F0FF counter:B reason:B uptime_s:I since_tau_s:I last_gathering:I time:I script:z signal:B battery_mv:H"
+    " imei:z ? battery_wait_s:B firmware:3 awake_s:I area_code:H cell_id:I tau_s:I active_timer_s:I"
+    " sleep_failure_time:I sleep_failures:I reset_reason:B reserved:3 cpu_c:b ? extra:bytes"
+    ";send_once_data =F0FE telegram:bytes"
+    ";send_once_done =F0FD meter_count:B counter:B"
+    ";sontex_checksum =F0FC id_count:B checksum:I"
+    ";sontex_report =F0FA counter:B id_count:B"
+    ";sontex_scan_done =F0F9"
+    ";payload_scan_report =F0F8 meters[ type:B id:4 manufacturer:H rssi_dbm:h mode:B telegram:acrcom"
+    ";bup_key =F0F7 key:bytes"
+    ";data_report =F0 data:acrcom"
+)
 
-DOWNLINKS = {
-    "set_ids": "01 ids:ids",
-    "set_config": "02 " + _TIMES + " m_mode_s:B inter_frame_s:B beacon_quarters:B",
-    "get_config": "03",
-    "scan": "04" + _STEPS,
-    "get_ids": "05",
-    "get_status": "06",
-    "reset": "07",
-    "ack": "08",
-    "get_error_report": "09 kind:text",
-    "get_error": "0A",
-    "plan_gathering": "0B " + _TIMES + " m_mode_s:B inter_frame_s:B deferred:B",
-    "set_sontex_ids": "0C ids:ids",
-    "get_sontex_checksum": "0D",
-    "sontex_scan": "0E ids:ids",
-    "payload_scan": "0F" + _STEPS,
-    "set_bup_key": "10 key:bytes",
-    "get_bup_key": "11",
-    "system_reset": "434F4E464947FE =" + "FF" * 44,
-    "boot": "4B",
-}
+DOWNLINKS = (
+    ";set_ids =01 ids:ids"
+    ";set_config =02 entry_s:B s_mode_s:B tc_mode_s:B days:B hours:B minutes:B m_mode_s:B inter_frame_s:B"
+    " beacon_quarters:B"
+    ";get_config =03"
+    ";scan =04 steps[ minutes:B mode:B"
+    ";get_ids =05"
+    ";get_status =06"
+    ";reset =07"
+    ";ack =08"
+    ";get_error_report =09 kind:text"
+    ";get_error =0A"
+    ";plan_gathering =0B entry_s:B s_mode_s:B tc_mode_s:B days:B hours:B minutes:B m_mode_s:B inter_frame_s:B"
+    " deferred:B"
+    ";set_sontex_ids =0C ids:ids"
+    ";get_sontex_checksum =0D"
+    ";sontex_scan =0E ids:ids"
+    ";payload_scan =0F steps[ minutes:B mode:B"
+    ";set_bup_key =10 key:bytes"
+    ";get_bup_key =11"
+    ";system_reset =434F4E464947FE"  # "CONFIG", FE and a filler
+    " =FFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFF"
+    ";boot =4B"
+)
 
 
 class AcriosError(ValueError):
@@ -105,8 +101,10 @@ def ids_checksum(ids: bytes) -> int:
     return checksum
 
 
-def _words(layout: str) -> "list[str]":
-    return ("=" + layout).split()
+def layout(table: str, name: str) -> "list[str]":
+    start = table.index(";" + name + " ")
+    end = table.find(";", start + 1)
+    return table[start : end if end > 0 else None].split()[1:]
 
 
 def _acrcom_header(data: bytes) -> bytes:
@@ -187,21 +185,23 @@ class _Reader:
         return fields
 
 
-def _candidates(table: "Table", data: bytes) -> "list[str]":
+def _candidates(table: str, data: bytes) -> "list[str]":
     """Return the messages whose command is the longest that `data` begins with."""
-    head = data[:8].hex().upper()
-    names: list[str] = []
-    longest = 0
-    for name, layout in table.items():
-        command = layout.partition(" ")[0]
-        if len(command) >= longest and (head.startswith(command) if command else data[0] < MAX_IDS):
-            if len(command) > longest:
-                names, longest = [], len(command)
-            names.append(name)
-    return sorted(names)
+    for size in range(min(len(data), _LONGEST_COMMAND), -1 if data[0] < MAX_IDS else 0, -1):
+        command = " =" + data[:size].hex().upper()
+        names = []
+        at = table.find(command)
+        while at >= 0:
+            name, end = table[table.rfind(";", 0, at) + 1 : at], at + len(command)
+            if " " not in name and table[end : end + 1] in (" ", ";", ""):
+                names.append(name)
+            at = table.find(command, end)
+        if names:
+            return names
+    return []
 
 
-def decode(table: "Table", data: bytes) -> "tuple[str, Fields]":
+def decode(table: str, data: bytes) -> "tuple[str, Fields]":
     """Return a message's name and fields, or raise AcriosError."""
     if not data:
         raise AcriosError("short", "the message is empty")
@@ -211,7 +211,7 @@ def decode(table: "Table", data: bytes) -> "tuple[str, Fields]":
     for name in _candidates(table, data):
         reader = _Reader(data)
         try:
-            fields = reader.fields(_words(table[name]))
+            fields = reader.fields(layout(table, name))
             if reader.left():
                 raise AcriosError("oversized", "goes on for %d bytes after its last field" % reader.left())
             return name, fields
@@ -258,6 +258,6 @@ def _pack(words: "list[str]", fields: "Fields") -> bytes:
     return b"".join(parts)
 
 
-def encode(table: "Table", name: str, fields: "Fields | None" = None) -> bytes:
+def encode(table: str, name: str, fields: "Fields | None" = None) -> bytes:
     """Return a message's bytes. Fields that its layout does not have are ignored."""
-    return _pack(_words(table[name]), fields or {})
+    return _pack(layout(table, name), fields or {})

@@ -6,16 +6,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wmbridge.protocols.acrios import Fields
 
-UPLINKS = {
-    "legacy_gather_report": "FF found:bytes",
-    "extended_status": "F2" + acrios.STATUS,
-    "sontex_frame": "F0FB index:B frame:bytes",
-    "legacy_data_report": " index:B telegram:bytes",  # has no command: any first byte below F0 is an index
-}
-UPLINKS.update(acrios.UPLINKS)
-UPLINKS.update(acrios_bootloader.UPLINKS)
-DOWNLINKS = dict(acrios.DOWNLINKS)
-DOWNLINKS.update(acrios_bootloader.DOWNLINKS)
+MODES = ("S", "T/C", "M", "SENSUS434", "BUP433", "BUP868")
+
+UPLINKS = (
+    acrios.UPLINKS
+    + acrios_bootloader.UPLINKS
+    + ";legacy_gather_report =FF found:bytes"
+    + ";extended_status =F2 script:z signal:B battery_mv:H imei:z"
+    + ";sontex_frame =F0FB index:B frame:bytes"
+    + ";legacy_data_report = index:B telegram:bytes"  # has no command: any first byte below F0 is an index
+)
+DOWNLINKS = acrios.DOWNLINKS + acrios_bootloader.DOWNLINKS
 
 
 def found_indexes(report: "Fields") -> "list[int]":

@@ -4,7 +4,9 @@ import struct
 
 from wmbridge.compat import const
 from wmbridge.protocols import lzf
-from wmbridge.protocols.acrios import ERROR_REPORTS, AcriosError
+from wmbridge.protocols.acrios import AcriosError
+
+ERROR_REPORTS = ("SHORT", "TRACEBACK", "STDOUT", "TRACEBACK_RAW", "STDOUT_RAW", "ALL")
 
 _PART_BYTES = const(120)
 _MAX_PARTS = const(256)
@@ -15,6 +17,8 @@ _PACKED = ("TRACEBACK", "STDOUT", "ALL")
 
 def split(kind: str, text: bytes) -> "list[bytes]":
     """Return the parts of a report, shaped like the manual's capture: the log has its size in front."""
+    if kind not in ERROR_REPORTS:
+        raise AcriosError("malformed", "there is no such kind of error report")
     if kind == "STDOUT_RAW":
         text = struct.pack("<H", len(text)) + text
     elif kind in _PACKED:

@@ -81,8 +81,11 @@ class Link:
             except AcriosError as error:
                 self.counters.add("dropped_" + error.reason)
                 self.note("dropped: " + error.cause)
+            except MemoryError:  # a restart would only meet the server's repeat of it
+                self.counters.add("dropped_no_memory")
             else:
                 self.counters.add("received")
+                self.note("RX " + name)
                 self.error = None
                 if name != "ack":
                     self.ordered_s = self._bridge.clock.uptime_s()
@@ -133,10 +136,6 @@ class Link:
         self.counters.add("unsent")
         return False
 
-    def send_all(self, messages: "list[bytes]") -> None:
-        for message in messages:
-            self.send_bytes(message)
-
     def send(self, name: str, fields: "Fields | None" = None) -> bool:
         return self.send_bytes(encode(UPLINKS, name, fields))
 
@@ -145,12 +144,12 @@ class Link:
         self.answers = []
         return await self.wait(lambda: any(map(is_answer, self.answers)), limit_ms)
 
-    async def ask(self, name: str, fields: "Fields", needs_ack: bool = False) -> bool:
+    async def ask(self, name: str, content: "Fields | bytes", needs_ack: bool = False) -> bool:
         """Repeat a message until the server answers, and return False after the last attempt.
 
         A server may send a command in place of an acknowledgement, but a late "boot" is meant for the bootloader.
         """
-        message = encode(UPLINKS, name, fields)
+        message = content if isinstance(content, bytes) else encode(UPLINKS, name, content)
         self.note("TX " + name)
         for attempt in range(self._settings["attempts"]):
             self.counters.add("repeated", attempt > 0)

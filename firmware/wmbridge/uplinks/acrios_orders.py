@@ -1,118 +1,119 @@
-"""What an ACRIOS server asks of the bridge. Each downlink is answered at once; what takes time is only noted."""
+"""What an ACRIOS server asks of the bridge. Loaded only for the moment of a downlink.
+
+Each is answered at once. A scan or a gathering takes time, and is only noted in the state.
+"""
 
 from wmbridge import log
-from wmbridge.compat import const, load, unload
-from wmbridge.protocols.acrios import DOWNLINKS, ERROR_REPORTS, AcriosError, decode, ids_checksum
+from wmbridge.compat import const, load
+from wmbridge.protocols.acrios import AcriosError, decode, ids_checksum
+from wmbridge.protocols.crc import crc16_ccitt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from wmbridge.interfaces import Settings
     from wmbridge.protocols.acrios import Fields
-    from wmbridge.uplinks.acrios_link import Link
-    from wmbridge.uplinks.acrios_state import State
+    from wmbridge.uplinks.acrios import Acrios
 
-_SCRIPT_VERSION = "15.1"  # that of the manual's converter, since a server may choose features by it
-_FULL_BATTERY_MV = const(3600)
-_UNKNOWN_SIGNAL = const(99)
 _MAX_SCAN_STEPS = const(16)
 _MAX_KEY_BYTES = const(32)
-_RARE_MODULES = ("uplinks.acrios_rare", "protocols.acrios_bootloader", "protocols.acrios_reports", "protocols.lzf")
+_CRC_START = const(0xFFFF)
+_BOOTLOADER_ANSWERS = ("clear_timeout", "get_chip", "get_eui", "get_imei", "get_imsi")
 
 
-def rare(function: str, *arguments: "Any") -> "Any":
-    """Call a function of `acrios_rare`, and give its RAM back."""
+def obey(converter: "Acrios", name: str, fields: "Fields") -> None:
+    """Raises AcriosError, with nothing changed, for an order that makes no sense."""
     try:
-        return getattr(load("wmbridge." + _RARE_MODULES[0]), function)(*arguments)
-    finally:
-        for module in _RARE_MODULES:
-            unload("wmbridge." + module)
+        _carry_out(converter, name, fields)
+    except OSError as error:
+        cause = "%s refused: cannot store it: %r" % (name, error)
+        log.warning("acrios", cause)
+        converter.link.counters.add("storage_errors")
+        _send_report(converter, "SHORT", cause.encode())
+    else:
+        _answer(converter, name, fields)
 
 
-class Orders:
-    """`scan` is a scan that is yet to begin. `running` is the order under way, whose repeats start nothing."""
+def obey_as_bootloader(converter: "Acrios", data: bytes) -> None:
+    """Say who we are where asked, and refuse whatever needs an STM32 or a modem. May raise AcriosError."""
+    name, _ = decode(load("wmbridge.protocols.acrios_bootloader").DOWNLINKS, data)
+    if name in _BOOTLOADER_ANSWERS:
+        identity = load("wmbridge.uplinks.acrios_identity")
+        converter.link.send_bytes(identity.from_bootloader(converter.bridge, converter.settings, name + "_answer"))
+    else:
+        _send_report(converter, "SHORT", ("%s refused: wmbridge has no STM32 flash and no modem" % name).encode())
 
-    def __init__(self, bridge: "Any", settings: "Settings", link: "Link", state: "State", imei: str) -> None:
-        self._bridge = bridge
-        self._settings = settings
-        self._link = link
-        self._state = state
-        self._imei = imei
-        self.scan: tuple[str, Fields] | None = None
-        self.running: tuple[str, Fields] | None = None
 
-    def status(self) -> "Fields":
-        rssi_dbm = self._bridge.port.network.diag().get("rssi_dbm")
-        signal = _UNKNOWN_SIGNAL if rssi_dbm is None else max(0, min(31, (rssi_dbm + 113) // 2))  # as a modem's CSQ
-        return {"script": _SCRIPT_VERSION, "signal": signal, "battery_mv": _FULL_BATTERY_MV, "imei": self._imei}
+def _carry_out(converter: "Acrios", name: str, fields: "Fields") -> None:
+    state = converter.state
+    if name == "set_config":
+        state.keep(name, fields, config_version=(state.config_version() + 1) & 0xFF)
+    elif name in ("set_ids", "set_sontex_ids"):
+        state.keep(name, fields)
+    elif name == "set_bup_key":
+        if len(fields["key"]) > _MAX_KEY_BYTES:
+            raise AcriosError("oversized", "set_bup_key: the key is too long")
+        state.keep(name, fields)
+    elif name == "plan_gathering":
+        state.plan(fields)
+    elif name in ("scan", "payload_scan"):
+        if not 0 < len(fields["steps"]) <= _MAX_SCAN_STEPS:
+            raise AcriosError("oversized" if fields["steps"] else "short", name + ": needs 1 to 16 modes")
+        if (name, fields) != state.running:
+            state.scan = name, fields
+    elif name in ("reset", "system_reset"):
+        log.info("acrios", "the server asks for a restart")
+        converter.bridge.restart()
 
-    def obey(self, data: bytes) -> str:
-        """Return the downlink's name, or raise AcriosError with nothing changed."""
-        link = self._link
-        try:
-            name, fields = decode(DOWNLINKS, data)
-        except AcriosError as error:
-            if error.reason != "unknown" or not data[:1].isupper():  # the bootloader's commands are letters
-                raise
-            link.send_all(rare("bootloader_answer", self._bridge, self._settings, data))
-            return "bootloader"
-        try:
-            self._carry_out(name, fields)
-        except OSError as error:
-            cause = "%s refused: cannot store it: %r" % (name, error)
-            log.warning("acrios", cause)
-            link.counters.add("storage_errors")
-            link.send_all(rare("error_report", "SHORT", cause.encode()))
-        else:
-            self._answer(name, fields)
-        link.note("RX " + name)
-        return name
 
-    def _carry_out(self, name: str, fields: "Fields") -> None:
-        state = self._state
-        if name == "set_config":
-            state.keep(name, fields, config_version=(state.config_version() + 1) & 0xFF)
-        elif name in ("set_ids", "set_sontex_ids"):
-            state.keep(name, fields)
-        elif name == "set_bup_key":
-            if len(fields["key"]) > _MAX_KEY_BYTES:
-                raise AcriosError("oversized", "set_bup_key: the key is too long")
-            state.keep(name, fields)
-        elif name == "plan_gathering":
-            state.plan(fields, (name, fields) == self.running)
-        elif name in ("scan", "payload_scan"):
-            if not 0 < len(fields["steps"]) <= _MAX_SCAN_STEPS:
-                raise AcriosError("oversized" if fields["steps"] else "short", name + ": needs 1 to 16 modes")
-            if (name, fields) != self.running:
-                self.scan = name, fields
-        elif name in ("reset", "system_reset"):
-            log.info("acrios", "the server asks for a restart")
-            self._bridge.restart()
-
-    def _answer(self, name: str, fields: "Fields") -> None:
-        state, send = self._state, self._link.send
-        if name in ("set_config", "get_config"):
-            id_count = len(state.ids()) // 4
-            send("config_ack", dict(state.config(), id_count=id_count, version=state.config_version(), extra=bytes(3)))
-        elif name == "set_ids":
-            send("ids_checksum", _summary(state.ids()))
-        elif name == "get_ids":
-            send("ids", {"ids": state.ids()})
-        elif name in ("set_sontex_ids", "get_sontex_checksum"):
-            send("sontex_checksum", _summary(state.ids("set_sontex_ids")))
-        elif name == "sontex_scan":
-            send("sontex_scan_done")
-        elif name in ("set_bup_key", "get_bup_key"):
-            send("bup_key", state.orders.get("set_bup_key", {"key": b""}))
-        elif name == "get_status":
-            send("status", self.status())
-        elif name in ("get_error", "get_error_report"):
-            kind = fields.get("kind", "SHORT").rstrip("\0")
-            if kind not in ERROR_REPORTS:
-                raise AcriosError("malformed", "get_error_report: no such kind of report")
-            self._link.send_all(rare("requested_report", self._bridge, kind, self._link.journal))
+def _answer(converter: "Acrios", name: str, fields: "Fields") -> None:
+    state, send = converter.state, converter.link.send
+    if name in ("set_config", "get_config"):
+        id_count = len(state.ids()) // 4
+        send("config_ack", dict(state.config(), id_count=id_count, version=state.config_version(), extra=bytes(3)))
+    elif name == "set_ids":
+        send("ids_checksum", _summary(state.ids()))
+    elif name == "get_ids":
+        send("ids", {"ids": state.ids()})
+    elif name in ("set_sontex_ids", "get_sontex_checksum"):
+        send("sontex_checksum", _summary(state.ids("set_sontex_ids")))
+    elif name == "sontex_scan":
+        send("sontex_scan_done")
+    elif name in ("set_bup_key", "get_bup_key"):
+        send("bup_key", state.orders.get("set_bup_key", {"key": b""}))
+    elif name == "get_status":
+        send("status", load("wmbridge.uplinks.acrios_identity").identity(converter.bridge, converter.settings))
+    elif name in ("get_error", "get_error_report"):
+        _send_error(converter, fields.get("kind", "SHORT").rstrip("\0"))
 
 
 def _summary(ids: bytes) -> "Fields":
     return {"id_count": len(ids) // 4, "checksum": ids_checksum(ids)}
+
+
+def _send_report(converter: "Acrios", kind: str, text: bytes) -> None:
+    for part in load("wmbridge.protocols.acrios_reports").split(kind, text):
+        converter.link.send("error_report", {"part": part})
+
+
+def _last_crash(converter: "Acrios") -> "dict[str, Any]":
+    return converter.bridge.port.storage.load("crash", load("wmbridge.app").CRASH_VERSION) or {}
+
+
+def _send_error(converter: "Acrios", kind: str) -> None:
+    traceback = _last_crash(converter).get("traceback", "no error").encode()
+    if kind == "SHORT":
+        text = b"\n".join(traceback.strip().split(b"\n")[-2:]).strip()
+    else:
+        text = b"" if kind.startswith("STDOUT") else traceback + b"\n"
+        text += b"" if kind.startswith("TRACEBACK") else converter.link.journal
+    _send_report(converter, kind, text)
+
+
+def report_crash(converter: "Acrios") -> None:
+    """Tell the server of the stored crash, unless it has been told."""
+    crash = _last_crash(converter)
+    mark = crc16_ccitt(repr(sorted(crash.items())).encode(), _CRC_START)
+    if crash and mark != converter.state.numbers["reported_crash"]:
+        _send_error(converter, "SHORT")
+        converter.state.remember(reported_crash=mark)

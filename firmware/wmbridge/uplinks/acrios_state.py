@@ -29,7 +29,10 @@ def _span_s(fields: "Fields") -> int:
 
 
 class State:
-    """`orders` maps a downlink's name to its fields. `cycle_s` is the uptime from which the period counts."""
+    """`orders` maps a downlink's name to its fields. `cycle_s` is the uptime from which the period counts.
+
+    Not stored are `scan`, a scan that is yet to begin, and `running`, the order under way.
+    """
 
     def __init__(self, storage: "Storage", clock: "Clock", factory_period_min: int) -> None:
         self._storage = storage
@@ -38,6 +41,8 @@ class State:
         self._dated = False
         self._stored_s: int | None = None
         self.orders: dict[str, Fields] = {}
+        self.scan: tuple[str, Fields] | None = None
+        self.running: tuple[str, Fields] | None = None
         self.numbers: dict[str, Any] = dict.fromkeys(_NUMBERS)
         stored = storage.load(_NAME, _VERSION)
         if stored is not None:
@@ -103,12 +108,12 @@ class State:
         except OSError as error:
             log.warning("acrios", "cannot store the schedule: %r" % error)
 
-    def plan(self, fields: "Fields", is_under_way: bool) -> None:
+    def plan(self, fields: "Fields") -> None:
         """A plan with no delay is not stored, and a repeat of it starts no second gathering."""
         delay_s, now = _span_s(fields), self._clock.now()
         if delay_s:
             self.keep("plan_gathering", fields, plan_time=now and now + delay_s)
-        elif is_under_way:
+        elif self.running == ("plan_gathering", fields):
             return
         else:
             self.end_plan()

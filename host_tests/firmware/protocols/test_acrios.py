@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from support.acrios_captures import CAPTURES, captured
 from wmbridge.protocols import acrios_reports, lzf
-from wmbridge.protocols.acrios import ERROR_REPORTS, AcriosError, decode, encode, ids_checksum
+from wmbridge.protocols.acrios import AcriosError, decode, encode, ids_checksum
 from wmbridge.protocols.acrios_all import DOWNLINKS, UPLINKS, chunk_crc8, found_indexes
+from wmbridge.protocols.acrios_reports import ERROR_REPORTS
 
 TABLES = {"up": UPLINKS, "down": DOWNLINKS}
 IDS = "9082CB01 7482CB01 7582CB01"
@@ -93,7 +94,8 @@ def test_a_table_example_has_the_values_of_the_manual(direction, text, name, fie
 
 
 def test_every_layout_has_an_example():
-    assert {decode(TABLES[direction], message)[0] for direction, message in MESSAGES} == {*UPLINKS, *DOWNLINKS}
+    names = {row.split()[0] for row in (UPLINKS + DOWNLINKS).split(";")[1:]}
+    assert {decode(TABLES[direction], message)[0] for direction, message in MESSAGES} == names
 
 
 def test_captures_have_the_values_of_the_manual():
@@ -301,7 +303,8 @@ def test_the_codec_gives_the_same_on_micropython_and_keeps_no_memory(micropython
     script = """
 import gc, random, sys
 from wmbridge.protocols import acrios_reports
-from wmbridge.protocols.acrios import ERROR_REPORTS, AcriosError, decode, encode
+from wmbridge.protocols.acrios_reports import ERROR_REPORTS
+from wmbridge.protocols.acrios import AcriosError, decode, encode
 from wmbridge.protocols.acrios_all import DOWNLINKS, UPLINKS
 
 messages = [(UPLINKS if line[0] == "u" else DOWNLINKS, bytes.fromhex(line.split()[1])) for line in sys.stdin]

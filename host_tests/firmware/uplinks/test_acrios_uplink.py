@@ -9,9 +9,9 @@ from support.acrios_captures import captured
 from support.virtual_site import MONDAY, Site, telegram
 from support.virtual_time import run
 from wmbridge.ports.clock import iso_time, unix_time
-from wmbridge.protocols.acrios import EPOCH, ERROR_REPORTS, decode, encode
+from wmbridge.protocols.acrios import EPOCH, decode, encode
 from wmbridge.protocols.acrios_all import DOWNLINKS, UPLINKS
-from wmbridge.protocols.acrios_reports import Reassembly
+from wmbridge.protocols.acrios_reports import ERROR_REPORTS, Reassembly
 from wmbridge.uplinks.acrios_monthly import next_slot
 
 SERVER = {"host": "127.0.0.1", "port": 4242}
@@ -223,6 +223,19 @@ def test_what_cannot_be_stored_is_not_acknowledged(converter, tmp_path):
         (tmp_path / "cellar" / "acrios.json.new").mkdir()
         assert b"set_ids refused: cannot store" in (await error_report(site, TWO_IDS))[1]
         assert await site.ask("05") == b"\xfd\0"
+
+    converter(scenario)
+
+
+def test_an_order_that_finds_no_memory_is_counted_and_stops_nothing(converter):
+    def no_memory(*_):
+        raise MemoryError
+
+    async def scenario(site):
+        site.storage.replace = no_memory
+        assert await site.ask(TWO_IDS) is None
+        assert await site.ask("05") == b"\xfd\0"
+        assert site.diag_of("acrios")["counters"]["dropped_no_memory"] == 1
 
     converter(scenario)
 

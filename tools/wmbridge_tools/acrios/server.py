@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from wmbridge.protocols.acrios import MAX_IDS, MODES, AcriosError, decode, encode, ids_checksum
-from wmbridge.protocols.acrios_all import DOWNLINKS, UPLINKS, found_indexes
+from wmbridge.protocols.acrios import MAX_IDS, AcriosError, decode, encode, ids_checksum
+from wmbridge.protocols.acrios_all import DOWNLINKS, MODES, UPLINKS, found_indexes
 from wmbridge.protocols.acrios_reports import Reassembly
 
 Fields = dict
