@@ -1,5 +1,3 @@
-import re
-
 from wmbridge_tools import build
 from wmbridge_tools.shrink import shrink
 
@@ -56,7 +54,7 @@ class Handler:
 def test_the_firmware_keeps_its_line_numbers_and_loses_its_typing_imports():
     sources = {name: path.read_text("utf-8") for name, path in build.sources().items() if name.startswith("wmbridge/")}
     for name, text in shrink(sources).items():
-        assert not re.search("TYPE_CHECKING|from typing", text), name
+        assert "TYPE_CHECKING" not in text and "wmbridge.interfaces" not in text, name
         before, after = (
             [number for number, line in enumerate(lines.splitlines()) if "return " in line]
             for lines in (sources[name], text)

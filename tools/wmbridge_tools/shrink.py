@@ -50,9 +50,8 @@ class _Module:
                 self.pinned.add(node.attr)
             elif isinstance(node, ast.Import | ast.ImportFrom | ast.JoinedStr):
                 self.pinned.update(_PRIVATE.findall(ast.unparse(node)))
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                if start := _PRIVATE.match(node.value):
-                    self.prefixes.add(start[0])
+            elif isinstance(node, ast.Constant) and (start := _PRIVATE.match(str(node.value))):
+                self.prefixes.add(start[0])
 
     def renamed(self, short_names: dict[str, str]) -> str:
         lines = self.source.split("\n")
