@@ -33,11 +33,11 @@ SERVICES = (
 
 CRASH_VERSION = const(1)
 _STALL_LIMIT_S = const(120)
+_FEW_METERS = const(16)
 _LINK_HEADER_BYTES = const(10)
 
 
 def _part(module: str, name: str) -> "Any":
-    gc.collect()  # code stays for good, so it should not lie between holes
     return getattr(load("wmbridge." + module), name)
 
 
@@ -65,6 +65,7 @@ class Bridge:
             outbox = _part("pipeline.outbox", "Outbox")
             self.outbox = outbox(port.storage, self.clock, self.counters, config["spool_kb"] * 1024, self.meters.find)
         if config["console"] or config["web"]:
+            self.meters.keeps_telegrams = bool(config["web"]) or len(self.meters.entries) <= _FEW_METERS
             self.listeners.append(self.meters.remember)
 
         self.radios = [Supervisor(radio, port, self._receiver(radio["name"])) for radio in config["radios"]]

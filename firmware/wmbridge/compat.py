@@ -1,5 +1,6 @@
 """The few names that CPython and MicroPython spell differently. Imports nothing that a codec may not."""
 
+import gc
 import sys
 
 TYPE_CHECKING = False
@@ -16,7 +17,10 @@ def const(value: "Any") -> "Any":
 
 def load(module: str) -> "Any":
     """Import a module by its dotted name, for parts that only some configurations need."""
-    __import__(module)
+    if module not in sys.modules:
+        if MICROPYTHON:
+            gc.collect()  # the heap is never compacted, so code that stays should not lie between holes
+        __import__(module)
     return sys.modules[module]
 
 

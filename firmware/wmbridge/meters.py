@@ -4,6 +4,8 @@ Changes are stored apart from `config.json`, so that flashing again keeps them. 
 entry that it replaced, and lapses when that entry is edited: the later word wins.
 """
 
+import struct
+
 from wmbridge.compat import const, load
 from wmbridge.config import ConfigError
 from wmbridge.wmbus import address
@@ -17,18 +19,39 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.decoder import Decoder, Reading
 
 _STATE_VERSION = const(1)
+_LAST = const("<Ih")
+_LAST_BYTES = const(6)
+_NO_RSSI = const(1000)
 
 
 class Meter:
-    # The last telegram, its signal and the uptime at which it was heard; only kept for a console.
-    telegram: bytes | None = None
-    rssi_dbm: int | None = None
-    heard_s: int | None = None
-
     def __init__(self, meter_id: str, name: str | None, key: bytes | None) -> None:
         self.id = meter_id
         self.name = name or meter_id
         self.key = key
+        # When and how the last telegram was heard, then the telegram. Rewritten in place, to spare the heap holes.
+        self.last: bytearray | None = None
+
+    def remember(self, telegram: bytes, rssi_dbm: int | None, heard_s: int | None) -> None:
+        last = struct.pack(_LAST, heard_s or 0, _NO_RSSI if rssi_dbm is None else rssi_dbm) + telegram
+        if self.last:
+            self.last[:] = last
+        else:
+            self.last = bytearray(last)
+
+    @property
+    def heard_s(self) -> int | None:
+        """The uptime at which the meter was last heard. Like the next two, it is only kept for a console."""
+        return struct.unpack_from(_LAST, self.last)[0] if self.last else None
+
+    @property
+    def rssi_dbm(self) -> int | None:
+        rssi_dbm = struct.unpack_from(_LAST, self.last)[1] if self.last else _NO_RSSI
+        return None if rssi_dbm == _NO_RSSI else rssi_dbm
+
+    @property
+    def telegram(self) -> bytes | None:
+        return bytes(self.last[_LAST_BYTES:]) or None if self.last else None
 
     def stored(self) -> list:
         return [self.name, self.key and self.key.hex()]
@@ -38,6 +61,7 @@ class Meters:
     def __init__(self, configured: "list[dict]", storage: "Storage", most: int) -> None:
         self._storage = storage
         self._most = most
+        self.keeps_telegrams = True
         self._decoder: Decoder | None = None
         self.entries = {entry["id"]: Meter(entry["id"], entry["name"], entry["key"]) for entry in configured}
         self.on_change: Callable[[str], None] | None = None
@@ -63,7 +87,7 @@ class Meters:
         """A listener that keeps each meter's last telegram, for the console."""
         meter = self.find(heard.telegram)
         if meter:
-            meter.telegram, meter.rssi_dbm, meter.heard_s = heard.telegram, heard.rssi_dbm, heard.uptime_s
+            meter.remember(heard.telegram if self.keeps_telegrams else b"", heard.rssi_dbm, heard.uptime_s)
 
     def decode(self, telegram: bytes, key: bytes | None) -> "Reading":
         return (self._decoder or self._load_decoder()).decode(telegram, key)
@@ -102,5 +126,4 @@ class Meters:
         if stored:
             name, key = stored
             meter = self.entries[meter_id] = Meter(meter_id, name, key and bytes.fromhex(key))
-            if old:
-                meter.telegram, meter.rssi_dbm, meter.heard_s = old.telegram, old.rssi_dbm, old.heard_s
+            meter.last = old.last if old else None

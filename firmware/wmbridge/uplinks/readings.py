@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _STATE_VERSION = const(1)
 _MOST_ERRORS_SHOWN = const(8)
 _MOST_BEHIND_ADAPTERS = const(64)
+_USUAL_TOTALS_BYTES = const(64)
 _EXTRA = '"name":%s,"seq":%d,"time":%s,"rssi_dbm":%s,%s'
 
 
@@ -34,7 +35,8 @@ class Readings:
         self._prefix = prefix + "meter/"
         self._with_records = bridge.config["mqtt"]["records"]
         self._signature = '"bridge":' + json.dumps(bridge.config["name"])
-        self._totals: dict[str, str] = {}  # packed
+        # Packed, made now and rewritten in place, so that they leave no holes in the heap.
+        self._totals = {meter_id: bytearray(b" " * _USUAL_TOTALS_BYTES) for meter_id in self._meters.entries}
         self._doubting: dict[str, Totals] = {}  # of the meters that have a reading held back
         self._adapters: dict[str, str] = {}  # a meter's id -> the configured id of the adapter that sends for it
         self._to_clear: set[str] = set()
@@ -46,7 +48,7 @@ class Readings:
             self._home_assistant = load("wmbridge.uplinks.home_assistant").HomeAssistant(bridge)
         for meter_id, (owner, packed) in (storage.load("totals", _STATE_VERSION) or {}).items():
             if self._totals_for(meter_id, owner):
-                self._totals[meter_id] = packed
+                self._totals[meter_id][:] = packed.encode()
 
     def _totals_for(self, meter_id: str, owner: str) -> Totals | None:
         """`owner` is the configured id. Returns None if there is no such entry, or no room."""
@@ -56,11 +58,11 @@ class Readings:
                 return None
             if owner != meter_id:
                 self._adapters[meter_id] = meter.id
-            self._totals[meter.id if owner == meter_id else meter_id] = ""  # the key shares its RAM where it can
-        return self._doubting.get(meter_id) or Totals(self._totals[meter_id])
+            self._totals[meter_id] = bytearray()
+        return self._doubting.get(meter_id) or Totals(self._totals[meter_id].decode())
 
     def _keep(self, meter_id: str, totals: Totals) -> None:
-        self._totals[meter_id] = totals.pack()
+        self._totals[meter_id][:] = totals.pack().encode()
         if totals.held:
             self._doubting[meter_id] = totals
         else:
@@ -159,7 +161,7 @@ class Readings:
 
     def close(self) -> None:
         """Store the totals, in case the broker forgets them while the bridge is off."""
-        state = {key: (self._adapters.get(key, key), packed) for key, packed in self._totals.items()}
+        state = {key: (self._adapters.get(key, key), packed.decode()) for key, packed in self._totals.items()}
         try:
             self._bridge.port.storage.save("totals", _STATE_VERSION, state)
         except (OSError, MemoryError):

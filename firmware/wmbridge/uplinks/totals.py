@@ -56,8 +56,8 @@ class Totals:
 
     def __init__(self, packed: str = "") -> None:
         self.values: dict[str, str] = {}
-        if packed:
-            words = packed.split()
+        words = packed.split()
+        if words:
             self.time = int(words[0]) or None
             if len(words) > 1:
                 self._start = (words[2], words[1])
