@@ -13,7 +13,10 @@ _parts: "dict[str, Any]" = {}
 
 
 class DecodeError(Exception):
-    """Why a telegram gives no reading. The text starts with the kind of fault, and needs no escaping in JSON."""
+    """Why a telegram gives no reading. The text starts with the kind of fault, and needs no escaping in JSON.
+
+    A fault among the records has a second argument: the bits of evidence that those before it gave.
+    """
 
 
 def part(name: str) -> "Any":

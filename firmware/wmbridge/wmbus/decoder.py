@@ -9,7 +9,6 @@ from wmbridge.wmbus import DecodeError, part
 from wmbridge.wmbus.message import Message
 from wmbridge.wmbus.models import Models
 from wmbridge.wmbus.reading import Reading
-from wmbridge.wmbus.values import NULL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,8 +20,15 @@ _NO_HEADER = const(0x78)
 _FULL_FRAMES = (0x7A, 0x72, 0x78)
 _COMPACT_FRAMES = (0x79, 0x7B, 0x73)
 _FORMAT_FRAMES = (0x69, 0x6A, 0x6B)
-_STATUS_BITS = ",,POWER_LOW,PERMANENT_ERROR,TEMPORARY_ERROR"
+_STATUS_BITS = ",,POWER_LOW,PERMANENT_ERROR,TEMPORARY_ERROR,"
+_NO_RECORDS = "no values: the telegram has no records"
+_SOUND_RECORD_BITS = const(6)
 PROFILES_FILE = "profiles.json"
+
+
+def _outweighs_doubt(error: DecodeError, message: Message) -> bool:
+    """Tell whether sound records came before the fault, so that it is not the key's."""
+    return len(error.args) > 1 and error.args[1] >= _SOUND_RECORD_BITS and message.sealed <= len(message.payload)
 
 
 class Decoder:
@@ -63,22 +69,30 @@ class Decoder:
             cause = "internal error: " + type(error).__name__
         return Reading(message, self._models.find(message.address), cause)
 
+    def refuse(self, telegram: bytes, cause: str) -> Reading:
+        """Return the sender's header fields with an error that was found before decoding, such as a wrong link CRC."""
+        message = Message(telegram, None)
+        return Reading(message, self._models.find(message.address), cause)
+
     def _read(self, message: Message, reading: Reading) -> None:
         profile = reading.model.profile
         if message.mode or message.afl_at:
             message.decrypt(profile.get("factory_key"))
         if message.status:
             reading.alarm(1 << (message.status & 3) >> 1, "BUSY,ERROR,ALARM", "")
-            reading.alarm(message.status & 0xFC, _STATUS_BITS, "MANUFACTURER_BITS")
+            reading.alarm(message.status & 0xFC, _STATUS_BITS + profile.get("status_bits", ""), "MANUFACTURER_BITS")
         try:
             if not ("unpack" in profile and profile["unpack"](message, reading)):
                 self._read_records(message, reading)
         except DecodeError as error:
             # Garbage from a wrong key fails in any number of ways, which all have that one cause.
-            raise DecodeError(message.doubt) if message.doubt and len(error.args) == 1 else error
-        if "finish" in profile:
-            tail_at = reading.plan.tail_at if reading.plan else 0
-            profile["finish"](message.payload[tail_at:] if tail_at else b"", reading)
+            raise DecodeError(message.doubt) if message.doubt and not _outweighs_doubt(error, message) else error
+        plan = reading.plan
+        if plan:
+            if "finish" in profile:
+                profile["finish"](plan.tail_at, reading)
+            if not (plan.has_values or reading.added):
+                raise DecodeError("unsupported: manufacturer-specific data" if plan.tail_at else _NO_RECORDS)
         if len(message.telegram) > len(message.data):
             reading.add("hops", part("hops").to_json(message.telegram[len(message.data) :]))
 
@@ -93,19 +107,16 @@ class Decoder:
         elif message.ci not in _FULL_FRAMES:
             raise part("refusals").content(message.ci)
         payload = message.payload
-        plan = self._models.plan(model, payload)
+        plan = self._models.plan(model, payload, message.sealed)
         if message.doubt and (plan.evidence < message.evidence_needed or plan.end < min(message.sealed, plan.length)):
             raise DecodeError(message.doubt)
-        if not plan.has_values:
-            cause = "manufacturer-specific data" if plan.tail_at else "a telegram without data"
-            raise DecodeError("unsupported: " + cause, plan.evidence > 16)
         if message.ci == _NO_HEADER and plan.layout:
             self._known_formats().learn(plan.layout)
         reading.plan = plan
         texts = reading.texts = plan.read(payload)
         for index, (names, mask) in plan.alarms:
-            if texts[index] != "0" and texts[index] is not NULL:
-                reading.alarm(abs(int(texts[index])) & mask, names, "ERROR_FLAGS")
+            if texts[index] != "0" and texts[index].isdigit():
+                reading.alarm(int(texts[index]) & mask, names, "ERROR_FLAGS")
 
     def _known_formats(self) -> "Any":
         if self._formats is None:

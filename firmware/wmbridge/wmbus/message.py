@@ -25,6 +25,7 @@ class Message:
     transport_at = 0
     payload_at = 0
     payload = b""
+    compact = b""  # a compact frame's payload as it was sent
     sealed = 0  # how many of the payload's bytes are, or were, encrypted
     doubt = ""
     evidence_needed = 0

@@ -55,12 +55,12 @@ class Models:
             self._grow(model, _MODEL_BYTES)
         return model
 
-    def plan(self, model: Model, payload: bytes) -> Plan:
+    def plan(self, model: Model, payload: bytes, sealed: int) -> Plan:
         length, number = len(payload), int.from_bytes(payload, "little")
         for plan in model.plans:
             if plan.length == length and number & plan.mask == plan.fixed:
                 return plan
-        plan = Plan(payload, model)
+        plan = Plan(payload, model, sealed)
         self.compiled += 1
         model.plans.insert(0, plan)
         if len(model.plans) > _MOST_PLANS:

@@ -19,6 +19,8 @@ _THERMAL = (4, 5, 10, 11, 12, 13)
 _FLUIDS = (1, 3, 6, 7, 9, 0x10, 0x11, 0x12, 0x13, 0x15, 0x16, 0x17, 0x28)
 _MAY_MEASURE_VOLTAGE = (0, 2, 0x0E, 0x0F, 0x19, 0x20, 0x36, 0x37, 0x38)  # in all others a voltage is the battery's
 
+_PHASES = ("ff01", "ff02", "ff03", "ff8100", "ff8200", "ff8300")  # manufacturer VIFEs that the makers agree on
+
 # A meter that has no plain register may count in one of these; the first that it has stands in.
 _STAND_INS = ("base_conditions", "forward", "uncorrected", "absolute")
 
@@ -72,6 +74,9 @@ def _stem(record: "Record", words: "list[str]", device_type: int) -> "tuple[str,
 
 
 def _name(record: "Record", stand_in: str, device_type: int) -> str:
+    per_phase = device_type == _ELECTRICITY and record.quantity in ("voltage", "current", "power")
+    if per_phase and len(record.qualifiers) == 1 and record.qualifiers[0] in _PHASES:
+        record.qualifiers, record.derived = ("at_phase_" + record.qualifiers[0][3],), False
     words = [word for word in record.qualifiers if word != stand_in]
     stem, says_stored = _stem(record, words, device_type)
     words.insert(0, ("", "max_", "min_", "")[record.function] + stem)

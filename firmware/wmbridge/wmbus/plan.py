@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.records import Record
 
 _INTEGER_CODES = {1: "b", 2: "h", 4: "i", 8: "q"}
-_FUNCTIONS = ("instantaneous", "maximum", "minimum", "error")
+FUNCTIONS = ("instantaneous", "maximum", "minimum", "error")
 
 
 def _settle_kind(record: "Record") -> None:
@@ -42,9 +42,9 @@ def _apply_profile(record: "Record", fields: "dict[str, Any]") -> None:
             record.kind, record.alarms = "u", (rule["status"], rule.get("mask", -1))
 
 
-def describe(payload: bytes, model: "Model") -> "tuple[list[Record], Any, int, int]":
+def describe(payload: bytes, model: "Model", sealed: int = 0) -> "tuple[list[Record], Any, int, int]":
     """Return the named records, their runs of compact profile steps, where they end, and `records.split`'s evidence."""
-    found, end, evidence = records.split(payload)
+    found, end, evidence = records.split(payload, sealed)
     runs = None
     if any(record.series for record in found):
         found, runs = part("series").expand(found, payload)
@@ -94,8 +94,8 @@ class Plan:
     runs = None
     template = None
 
-    def __init__(self, payload: bytes, model: "Model") -> None:
-        found, runs, self.end, self.evidence = describe(payload, model)
+    def __init__(self, payload: bytes, model: "Model", sealed: int) -> None:
+        found, runs, self.end, self.evidence = describe(payload, model, sealed)
         if runs:
             self.runs = runs
         self.length = len(payload)
@@ -145,7 +145,7 @@ def _template(record: "Record") -> str:
     return '{"quantity":"%s","value":%%s,"unit":%s,"function":"%s","storage":%d,"tariff":%d,"subunit":%d%s}' % (
         record.quantity,
         '"%s"' % record.unit if record.unit else values.NULL,
-        _FUNCTIONS[record.function],
+        FUNCTIONS[record.function],
         record.storage,
         record.tariff,
         record.subunit,

@@ -28,12 +28,18 @@ class Reading:
         self.error = error
         self.message = message
         self.model = model
-        self._added: list[tuple[str, str]] = []
+        self.added: list[tuple[str, str, int, int]] = []
 
-    def add(self, name: str, text: str) -> None:
-        """Add a field that no standard record holds."""
-        self._added.append((name, text))
-        self._fields = None
+    def text(self, name: str) -> str:
+        """Return a standard record's value: NULL if it is invalid, and "" if there is no such record."""
+        plan = self.plan
+        return self.texts[plan.names.index(name)] if plan and name in plan.names else ""
+
+    def add(self, name: str, text: str, at: int = 0, size: int = 0) -> None:
+        """Add a field that no standard record holds, with the place of its bytes in the payload."""
+        if text is not NULL and not (self.plan and name in self.plan.names):
+            self.added.append((name, text, at, size))
+            self._fields = None
 
     def alarm(self, bits: int, names: str, source: str) -> None:
         """Put the set `bits` into the status. `names` has a comma after each bit's name, lowest first.
@@ -62,9 +68,8 @@ class Reading:
             for pair in zip(self.plan.names, self.texts):
                 if pair[0] and pair[1] is not NULL:
                     members += pair  # type: ignore[arg-type]
-        for pair in self._added:
-            if pair[1] is not NULL and pair[0] not in members:
-                members += pair
+        for entry in self.added:
+            members += entry[:2]
         return members
 
     @property
@@ -95,7 +100,7 @@ class Reading:
         listed = ""
         if records and self.plan:
             listed = self.plan.records_template(message.payload, self.model) % tuple(self.texts)
-        elif records and not self.error:
+        elif records:
             listed = ',"records":[]'
         template = '{"id":"%s","manufacturer":"%s","media":"%s"' + ',"%s":%s' * (len(members) >> 1) + "%s%s%s}"
         return template % tuple([self.id, self.manufacturer, self.media] + members + [extra and ",", extra, listed])

@@ -133,29 +133,34 @@ def _evidence(record: Record) -> int:
     return 6 if record.quantity in ("energy", "volume", "hca", "date", "datetime", "error_flags") else 4
 
 
-def split(data: bytes) -> "tuple[list[Record], int, int]":
+def split(data: bytes, sealed: int) -> "tuple[list[Record], int, int]":
     """Return the records, where they end, and the bits of evidence that these are not random bytes.
 
+    If the first `sealed` bytes were encrypted, only they count as evidence: the rest is sound with any key.
     Manufacturer data behind DIF 0x0F or 0x1F is the last record, and the only one without `codes`.
     """
     records: list[Record] = []
     at = evidence = 0
+    sealed = min(sealed or len(data), len(data))
     while at < len(data):
+        start, bits = at, 0
         if data[at] == _FILLER:
-            evidence += 8 if at > 1 else 0
+            bits = 8 if at > 1 else 0
             at += 1
-            continue
-        if data[at] in (0x0F, 0x1F):
+        elif data[at] in (0x0F, 0x1F):
             records.append(Record(at, at + 1, len(data) - at - 1, "x"))
-            return records, len(data), evidence + 6
-        try:
-            record = _read_record(data, at)
-        except DecodeError:
-            if records and _is_stray(data, at):
-                return records, at if data[at:].strip(b"\xff\0") else len(data), evidence
-            raise
-        at = record.start + record.size
-        if record.size or record.variable or any(data[record.at : at]):  # two zero bytes are padding
-            evidence += _evidence(record)
-            records.append(record)
-    return records, at, evidence + 2
+            return records, len(data), evidence + (6 if at < sealed else 0)
+        else:
+            try:
+                record = _read_record(data, at)
+            except DecodeError as error:
+                if records and _is_stray(data, at):
+                    return records, at if data[at:].strip(b"\xff\0") else len(data), evidence
+                raise DecodeError(error.args[0], evidence)
+            at = record.start + record.size
+            if record.size or record.variable or any(data[start:at]):  # two zero bytes are padding
+                bits = _evidence(record)
+                records.append(record)
+        if at <= sealed:
+            evidence += bits + (2 if at == sealed else 0)
+    return records, at, evidence

@@ -30,6 +30,10 @@ def security_mode(mode: int) -> DecodeError:
     return DecodeError("unsupported: security mode %d (%s)" % (mode, _MODES.get(mode, "reserved")))
 
 
-def content(ci: int) -> DecodeError:
+def content_name(ci: int) -> str:
     names = [name for codes, name in _CONTENTS if bytes((ci,)) in codes]
-    return DecodeError("unsupported: %s (CI-field 0x%02X)" % (names[0] if names else "unknown content", ci))
+    return names[0] if names else "unknown content"
+
+
+def content(ci: int) -> DecodeError:
+    return DecodeError("unsupported: %s (CI-field 0x%02X)" % (content_name(ci), ci))

@@ -86,7 +86,7 @@ def hexadecimal(raw: bytes, _: "Any") -> str:
 
 def calendar_date(year: int, month: int, day: int, time: str = "") -> str:
     """Write a date, or NULL if there is no such day. `year` counts within its century."""
-    if not (month < 16 and 0 < day <= _DAYS[month] and year < 100):
+    if not (month < 16 and 0 < day <= _DAYS[month] and year < 100) or (day == 29 and month == 2 and year & 3):
         return NULL
     return '"%d-%02d-%02d%s"' % (year + (1900 if year > 80 else 2000), month, day, time)
 

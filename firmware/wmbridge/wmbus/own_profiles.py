@@ -1,0 +1,169 @@
+"""The user's own profiles: checking them, and turning them into the form that `vendors` describes."""
+
+import json
+
+from wmbridge import log
+from wmbridge.config import ConfigError, schema
+from wmbridge.wmbus import values
+from wmbridge.wmbus.message import CHECK_BYTES
+from wmbridge.wmbus.vendors import layout
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wmbridge.ports.storage import Storage
+    from wmbridge.wmbus.message import Message
+    from wmbridge.wmbus.reading import Reading
+    from wmbridge.wmbus.vendors import Profile
+
+MOST_BYTES = 8192
+_LETTERS = "abcdefghijklmnopqrstuvwxyz"
+_TAKEN = "id manufacturer media link_id error status records hops name seq time rssi_dbm bridge"
+_CODINGS = {"unsigned": values.unsigned, "signed": values.signed, "bcd": values.bcd, "date": layout.standard_date}
+
+
+def _name(value: "Any") -> str:
+    if not isinstance(value, str) or not 0 < len(value) <= 64 or value.strip(_LETTERS + "0123456789_"):
+        raise ConfigError("must be a field name: up to 64 small letters, digits and underscores")
+    if value in _TAKEN.split():
+        raise ConfigError('"%s" has a meaning of its own in a reading; choose another name' % value)
+    return value
+
+
+def _manufacturer(value: "Any") -> str:
+    if not isinstance(value, str) or len(value) != 3 or value.lower().strip(_LETTERS):
+        raise ConfigError('must be three letters, such as "KAM"')
+    return value.upper()
+
+
+def _byte(value: "Any") -> int:
+    try:
+        return schema.integer(0, 255)(int(value, 16) if isinstance(value, str) and value[:2] == "0x" else value)
+    except ValueError:
+        raise ConfigError('must be 0 to 255, or "0x00" to "0xFF"')
+
+
+def _bit_names(value: "Any") -> str:
+    if not isinstance(value, list) or not all(isinstance(name, str) for name in value):
+        raise ConfigError('must be a list of names, lowest bit first, with "" for a bit that has none')
+    if "".join(value).lower().strip(_LETTERS + "0123456789_"):
+        raise ConfigError("a bit's name has only letters, digits and underscores")
+    return ",".join(value).upper()
+
+
+def _given(section: "dict[str, Any]") -> "dict[str, Any]":
+    return {key: value for key, value in section.items() if value is not None}
+
+
+_EXPONENT = schema.integer(-12, 12)
+_rule = schema.section(
+    {
+        "name": (_name, None),
+        "exponent": (_EXPONENT, None),
+        "status": (_bit_names, None),
+        "mask": (schema.integer(0, 0xFFFFFFFF), None),
+    }
+)
+_place = schema.section(
+    {
+        "name": (_name, schema.REQUIRED),
+        "at": (schema.integer(0, 250), schema.REQUIRED),
+        "size": (schema.integer(1, 8), schema.REQUIRED),
+        "coding": (schema.choice("coding", _CODINGS), "unsigned"),
+        "exponent": (_EXPONENT, 0),
+    }
+)
+
+
+def _fields(value: "Any") -> "dict[str, Any]":
+    if not isinstance(value, dict):
+        raise ConfigError("must be an object, with a member for each field that is to change")
+    rules, faults = {}, ConfigError()
+    for name, rule in value.items():
+        try:
+            rules[name] = _given(_rule(rule)) if isinstance(rule, dict) else None if rule is None else _name(rule)
+        except ConfigError as error:
+            faults.include(name, error)
+    faults.raise_any()
+    return rules
+
+
+def _row(value: "Any") -> "layout.Row":
+    place = _place(value)
+    if place["coding"] == "date" and place["size"] != 2:
+        raise ConfigError("a date has 2 bytes", "size")
+    return place["name"], place["at"], place["size"], _CODINGS[place["coding"]], (place["exponent"], None, None)
+
+
+def _layout(value: "Any") -> "list[layout.Row]":
+    rows = schema.list_of(_row, 32, 1)(value)
+    if len({row[0] for row in rows}) < len(rows):
+        raise ConfigError("has a name twice")
+    return rows
+
+
+_profile = schema.section(
+    {
+        "manufacturer": (_manufacturer, schema.REQUIRED),
+        "versions": (schema.list_of(_byte, 32, 1), None),
+        "types": (schema.list_of(_byte, 32, 1), None),
+        "device_type": (_byte, None),
+        "status_bits": (_bit_names, None),
+        "fields": (_fields, None),
+        "layout": (_layout, None),
+    }
+)
+
+
+def _version(value: "Any") -> int:
+    if value != 1:
+        raise ConfigError("this firmware reads version 1")
+    return 1
+
+
+_file = schema.section({"version": (_version, 1), "profiles": (schema.list_of(_profile, 32), schema.REQUIRED)})
+
+
+def check(raw: "Any") -> "list[Profile]":
+    """Return the profiles of a parsed file. Raises ConfigError with each fault's place and cause."""
+    return [_given(profile) for profile in _file(raw)["profiles"]]
+
+
+def load(storage: "Storage", name: str) -> "list[Profile]":
+    """Return the profiles of a stored file. A bad file is reported and left out, so that the bridge runs on."""
+    try:
+        if storage.size(name) > MOST_BYTES:
+            raise ConfigError("is larger than %d bytes" % MOST_BYTES)
+        text = storage.read(name)
+        return check(json.loads(text[3:] if text.startswith(b"\xef\xbb\xbf") else text))
+    except (OSError, ValueError) as error:
+        log.warning("decoder", "%s is not used: %s" % (name, str(error).replace("\n", "; ")))
+        return []
+
+
+def merge(built_in: "Profile", own: "Profile") -> "Profile":
+    """Lay a user's profile over the built-in one. A `layout` takes the place of any code that the latter has."""
+    profile = built_in.copy()
+    profile.update(own)
+    profile["fields"] = built_in.get("fields", {}).copy()
+    profile["fields"].update(own.get("fields", {}))
+    if "layout" not in own:
+        return profile
+
+    def unpack(message: "Message", reading: "Reading") -> bool:
+        if 0xA0 <= message.ci <= 0xB7:
+            at = 0
+        elif message.payload.startswith(CHECK_BYTES + b"\x0f") and not message.mode:
+            at = 3
+        else:
+            return False
+        layout.read(reading, at, own["layout"])
+        return True
+
+    def finish(tail_at: int, reading: "Reading") -> None:
+        if tail_at:
+            layout.read(reading, tail_at, own["layout"])
+
+    profile["unpack"], profile["finish"] = unpack, finish
+    return profile

@@ -1,0 +1,78 @@
+"""The Apator AT-WMBUS-16-2: eight bytes of state, then values that each follow a tag, which also implies their size."""
+
+from wmbridge.compat import const
+from wmbridge.wmbus import DecodeError
+from wmbridge.wmbus.message import CHECK_BYTES
+from wmbridge.wmbus.values import unsigned
+from wmbridge.wmbus.vendors.layout import THOUSANDTHS, read
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wmbridge.wmbus.message import Message
+    from wmbridge.wmbus.reading import Reading
+
+_TOTAL = const(0x10)
+_DAYS_IN_USE = const(0x43)
+_HISTORY = const(0x70)  # plus n: one byte, then n + 1 monthly totals, newest first
+_PADDING = const(0xFF)
+_TRAILER_BYTES = const(4)  # at most: a checksum ends the data
+
+_TAGS_BY_SIZE = (
+    (1, b"\xa2\xa5\xa9\xaf"),
+    (2, b"\x11\x41\x43\xa7\xa8\xaa\xab\xac\xad\xb4"),
+    (3, b"\x01\x44\xa6\xd0\xd3" + bytes(range(0xB6, 0xC8))),
+    (4, b"\x00\x10\x42\xa0\xa1\xa4\xf0"),
+    (5, b"\xb0"),
+    (6, b"\x40\x8b\x8c"),
+    (7, b"\x8e\xa3"),
+    (8, b"\xb1\xb3"),
+    (9, b"\x8a"),
+    (10, b"\x80\x81\x82\x83\x84\x86\x87"),
+    (11, b"\x85\x88\x8f"),
+    (16, b"\xb2\xb5"),
+)
+
+
+def _size(tag: bytes) -> int:
+    """Return 0 for a tag that is not known."""
+    if _HISTORY < tag[0] <= _HISTORY + 12:
+        return 5 + 4 * (tag[0] - _HISTORY)
+    for size, tags in _TAGS_BY_SIZE:
+        if tag in tags:
+            return size
+    return 0
+
+
+def _places(payload: bytes, at: int) -> "tuple[dict[int, int], bool]":
+    """Return where each tag's value starts, and whether the tags went on to the end."""
+    places: dict[int, int] = {}
+    while at < len(payload) and payload[at] != _PADDING:
+        size = _size(payload[at : at + 1])
+        if not size or at + size >= len(payload) or payload[at] in places:
+            break
+        places[payload[at]] = at + 1
+        at += 1 + size
+    return places, len(payload[at:].lstrip(b"\xff")) <= _TRAILER_BYTES
+
+
+def unpack(message: "Message", reading: "Reading") -> bool:
+    payload = message.payload
+    if message.mode or message.ci != 0x7A or len(payload) < 3:
+        return False
+    at = 2 if payload.startswith(CHECK_BYTES) else 0
+    marked = payload[at] == 0x0F  # most start like manufacturer data in a standard telegram
+    places, whole = _places(payload, at + 8)
+    if _TOTAL not in places or not (marked or (whole and payload[at] & 0x80)):
+        if marked:
+            raise DecodeError("unsupported: Apator data without a total among its known tags")
+        return False
+    read(reading, places[_TOTAL], (("total_m3", 0, 4, unsigned, THOUSANDTHS),))
+    if _DAYS_IN_USE in places:
+        read(reading, places[_DAYS_IN_USE], (("operating_time_h", 0, 2, unsigned, (0, None, (24, 1, 0))),))
+    for tag in sorted(places):
+        if _HISTORY < tag <= _HISTORY + 12:
+            for month in range(tag - _HISTORY + 1):
+                name = "target_storage_%d_m3" % (month + 1) if month else "target_m3"
+                read(reading, places[tag], ((name, 1 + 4 * month, 4, unsigned, THOUSANDTHS),))
+            break
+    return True

@@ -1,0 +1,1 @@
+"""The parts of `wmbridge decode`: reading its input, and showing readings to people."""
