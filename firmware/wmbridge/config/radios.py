@@ -106,6 +106,9 @@ def _fields(radio_type: str, bus: str) -> "Fields":
         fields["i2c_hz"] = (integer(10000, 1000000), 100000)
         fields["spi_mode"] = (integer(0, 3), 0)
         fields["spi_hz"] = (integer(10000, 16000000), 1000000)
+    if radio_type == "range_extender":
+        fields["mask_order"] = (choice("mask order", ("descending", "ascending")), "descending")
+        fields["eui_order"] = (choice("EUI order", ("lsb_first", "msb_first")), "lsb_first")
     return fields
 
 

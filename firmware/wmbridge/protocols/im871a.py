@@ -14,6 +14,7 @@ SET_CONFIG = const(0x103)
 GET_CONFIG = const(0x105)
 RESET = const(0x107)
 GET_DEVICE_INFO = const(0x10F)
+DECRYPTION_ERROR = const(0x127)
 TELEGRAM = const(0x203)
 
 _RESERVED = const(0x10)
@@ -28,9 +29,10 @@ _LONGEST = {0x106: 22, 0x110: 8, 0x112: 38, 0x114: 66, 0x11A: 5, 0x127: 9, 0x12C
 _LONGEST.update({0x205: 1, 0x307: 6})
 
 # Two groups of eight parameters. A byte of flags in front of each group says which of them are present.
+# Their values here are the module's own codes.
 PARAMETERS = (
     "device_mode link_mode c_field manufacturer device_id version device_type channel "
-    "power_level data_rate rx_window_ms auto_sleep attach_rssi attach_time leds rtc"
+    "power_dbm data_rate rx_window_ms auto_sleep attach_rssi attach_time leds rtc"
 )
 PARAMETER_FORMATS = "BBBHIBBBBBBBBBBB"
 

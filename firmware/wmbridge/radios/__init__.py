@@ -16,5 +16,13 @@ class Refused(RadioError):
     """The module answered with an error status."""
 
 
+class WrongModule(RadioError):
+    """The module is not of the configured type."""
+
+
+class BadArgument(RadioError):
+    """A value does not fit the command, which was not sent."""
+
+
 class SettingsLost(RadioError):
     """The module answers, but is no longer set up as it was."""

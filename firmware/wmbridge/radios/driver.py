@@ -7,7 +7,7 @@ flowing during a command.
 import asyncio
 
 from wmbridge.compat import MICROPYTHON, const
-from wmbridge.radios import NoAnswer, RadioError, Refused
+from wmbridge.radios import BadArgument, NoAnswer, RadioError, Refused
 from wmbridge.waiting import sleep_ms
 
 TYPE_CHECKING = False
@@ -30,6 +30,7 @@ class Driver:
     codec: "Any" = None
     _OK = 0  # the status byte of success
     _BOOT_MS = 0
+    _PREAMBLE = b""
 
     def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
         self.mode: str = radio["mode"]
@@ -37,7 +38,6 @@ class Driver:
         self.counters = {"telegrams": 0, "timeouts": 0, "stray_frames": 0}
         self.heard_s: int | None = None  # the uptime of the last telegram
         self.trace: Callable[[str, bytes], None] | None = None
-        self.on_message: Callable[[int, bytes], None] | None = None  # for events other than telegrams
         self.alarm = asyncio.Event()  # set when `check` should not wait for its turn
         self._radio = radio
         self._port = port
@@ -96,11 +96,9 @@ class Driver:
         await sleep_ms(self._BOOT_MS)
 
     def close(self) -> None:
-        reader, bus, self._reader, self._bus = self._reader, self._bus, None, None
-        if reader:
-            reader.cancel()
+        bus, self._bus = self._bus, None
         if bus:
-            bus.close()
+            bus.close()  # which ends the reader
         self._fail("the bus is not open")
 
     def _open_bus(self) -> "Stream":
@@ -113,15 +111,19 @@ class Driver:
         await self.set_mode(self.mode)
 
     def _on_event(self, message: int, frame: bytes) -> None:
-        if self.on_message:
-            self.on_message(message, self.codec.payload_of(frame))
-        else:
-            self.counters["stray_frames"] += 1
+        self.counters["stray_frames"] += 1
 
     def _heard(self, telegram: bytes, rssi_dbm: "int | None") -> None:
         self.counters["telegrams"] += 1
         self.heard_s = self._port.clock.uptime_s()
         self._deliver(telegram, rssi_dbm)
+
+    def _mode_code(self, codes: "dict[str, int]", mode: str) -> int:
+        if mode not in codes:
+            raise self._error(
+                "set mode", 'it has no mode "%s", only %s' % (mode, ", ".join(sorted(codes))), BadArgument
+            )
+        return codes[mode]
 
     async def _read(self, bus: "Stream") -> None:
         parser, message_of = self._parser, self.codec.message_of
@@ -208,5 +210,5 @@ class Driver:
         if self._bus and not self._fault:
             self._awaited = self.codec.reply_to(message)
             self._replied.clear()
-            await self._bus.write(self.codec.encode(message, payload))
+            await self._bus.write(self._PREAMBLE + self.codec.encode(message, payload))
             await self._replied.wait()

@@ -2,7 +2,7 @@
 
 from wmbridge.compat import const
 from wmbridge.protocols import im871a
-from wmbridge.radios import Refused, SettingsLost
+from wmbridge.radios import Refused, SettingsLost, WrongModule
 from wmbridge.radios.driver import Driver
 from wmbridge.waiting import sleep_ms
 
@@ -11,16 +11,12 @@ if TYPE_CHECKING:
     from wmbridge.interfaces import Deliver, Port, Settings
 
 _TYPES = {0x33: "im871a", 0x36: "im170a"}
-# A receiver takes the two-way variant of each mode, which hears the one-way meters too.
+# At 868 MHz a receiver takes the two-way variant of each mode, which hears the one-way meters too.
 _LINK_MODES = {"S": 2, "T": 4, "R": 5, "C": 8, "CB": 9, "CT": 10}
 _N1A = const(10)
 _OTHER = const(0)  # the device mode of a receiver
 _FIRST_WITH_CT = const(0x14)
 _DEVICE_INFO_BYTES = const(8)
-
-
-def version_text(octet: int) -> str:
-    return "%d.%d" % (octet >> 4, octet & 15)
 
 
 class Listener(Driver):
@@ -31,12 +27,9 @@ class Listener(Driver):
     def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
         super().__init__(radio, port, deliver)
         self.title = "iM" + radio["type"][2:].upper()
+        self.counters["decryption_errors"] = 0
         self._version = 0
         self._wanted: dict[str, int] = {}
-
-    async def config(self) -> "dict[str, int]":
-        """Read every configuration parameter."""
-        return im871a.unpack_parameters(await self._request("get config", im871a.GET_CONFIG, size=2))
 
     async def reset(self) -> None:
         """Restart the module, which then has its stored settings."""
@@ -45,10 +38,13 @@ class Listener(Driver):
 
     async def set_mode(self, mode: str) -> None:
         """Listen in a mode, such as CT or N1A, until the next reset."""
+        link_modes = _LINK_MODES
+        if self._radio["type"] == "im170a":
+            link_modes = {"N" + "12"[step % 2] + "ABCDEF"[step // 2]: _N1A + step for step in range(12)}
+        link_mode = self._mode_code(link_modes, mode)
         if mode == "CT" and self._version < _FIRST_WITH_CT:
             cause = "firmware %s cannot hear C and T at once; choose one or update it" % self.firmware
             raise self._error("set mode", cause, Refused)
-        link_mode = _LINK_MODES.get(mode) or _N1A + 2 * (ord(mode[2]) - ord("A")) + (mode[1] == "2")
         wanted = {"device_mode": _OTHER, "link_mode": link_mode, "auto_sleep": 0}
         wanted["attach_rssi"] = int(self._radio["rssi"])
         if self._radio.get("channel"):
@@ -65,11 +61,14 @@ class Listener(Driver):
         if difference:
             raise self._error("check", "it has lost its settings: " + difference, SettingsLost)
 
+    async def _config(self) -> "dict[str, int]":
+        return im871a.unpack_parameters(await self._request("get config", im871a.GET_CONFIG, size=2))
+
     async def _store(self, values: "dict[str, int]", permanent: bool) -> None:
         await self._request("set config", im871a.SET_CONFIG, bytes((permanent,)) + im871a.pack_parameters(values))
 
     async def _difference(self) -> str:
-        found = await self.config()
+        found = await self._config()
         for name, value in self._wanted.items():
             if found.get(name, value) != value:
                 return "%s is %d, not %d" % (name, found[name], value)
@@ -78,16 +77,18 @@ class Listener(Driver):
     async def _identify(self) -> None:
         info = await self._request("get device info", im871a.GET_DEVICE_INFO, size=_DEVICE_INFO_BYTES)
         self._version = info[2]
-        self.firmware = version_text(info[2])
+        self.firmware = "%d.%d" % (info[2] >> 4, info[2] & 15)
         found = _TYPES.get(info[0], self._radio["type"])
         if found != self._radio["type"]:
-            raise self._error("get device info", 'this module\'s type is "%s"' % found, Refused)
+            raise self._error("get device info", 'this module\'s type is "%s"' % found, WrongModule)
 
     def _on_event(self, message: int, frame: bytes) -> None:
-        if message != im871a.TELEGRAM:
+        if message == im871a.TELEGRAM:
+            rssi_dbm = im871a.rssi_of(frame)
+            if rssi_dbm is None and self._wanted.get("attach_rssi"):
+                self.alarm.set()
+            self._heard(im871a.telegram_of(frame), rssi_dbm)
+        elif message == im871a.DECRYPTION_ERROR:  # it was given a wrong key, and keeps the telegram to itself
+            self.counters["decryption_errors"] += 1
+        else:
             super()._on_event(message, frame)
-            return
-        rssi_dbm = im871a.rssi_of(frame)
-        if rssi_dbm is None and self._wanted.get("attach_rssi"):
-            self.alarm.set()
-        self._heard(im871a.telegram_of(frame), rssi_dbm)

@@ -42,14 +42,6 @@ class Listener(Driver):
         self._held: list[bytes] = []
         self._wary = True  # whether an impossible RSSI still means that the byte may be the telegram's
 
-    async def firmware_version(self) -> str:
-        """Read the firmware version."""
-        return await self._firmware_version(3, _PROBE_TIMEOUT_MS)
-
-    async def read_eeprom(self, address: int, count: int) -> bytes:
-        """Read bytes of the EEPROM."""
-        return await self._request("read EEPROM", mip.EEPROM_READ, bytes((address, count)), count, True)
-
     async def reset(self) -> None:
         """Restart the module, which then has its stored settings."""
         await self._request("reset", mip.RESET, tries=1)
@@ -68,7 +60,7 @@ class Listener(Driver):
             self._wary = False
         if self.mode != self._radio["mode"]:  # it is in RAM, which a restart clears and no command reads
             await self.set_mode(self.mode)
-        if (await self.read_eeprom(mip.MODE, 1))[0] != _MODES[self._radio["mode"]]:
+        if (await self._read_eeprom(mip.MODE, 1))[0] != _MODES[self._radio["mode"]]:
             raise self._error("check", "it has lost its mode", SettingsLost)
 
     def close(self) -> None:
@@ -99,11 +91,14 @@ class Listener(Driver):
         known = mip.BAUDS if bus == "uart" else () if bus == "spi" or self._radio["i2c_address"] else _I2C_ADDRESSES
         for tuning in [likeliest] + [other for other in reversed(known) if other != likeliest] + [likeliest]:
             if bus == "uart":
-                self._line.set_baud(tuning)
+                try:
+                    self._line.set_baud(tuning)
+                except OSError as error:
+                    raise self._error("set baud rate", str(error))
             elif bus == "i2c":
                 self._line.address = tuning
             try:
-                self.firmware = await self._firmware_version(1, _PROBE_TIMEOUT_MS)
+                self.firmware = await self._firmware_version(1)
             except NoAnswer:
                 continue
             self._tuning = tuning
@@ -111,8 +106,8 @@ class Listener(Driver):
         where = "at any baud rate" if bus == "uart" else "on " + bus.upper()
         raise self._error("get firmware version", "no answer " + where + "; check power and wiring", NoAnswer)
 
-    async def _firmware_version(self, tries: int, timeout_ms: int) -> str:
-        reply = await self._request("get firmware version", mip.GET_FIRMWARE, b"", 4, False, tries, timeout_ms)
+    async def _firmware_version(self, tries: int) -> str:
+        reply = await self._request("get firmware version", mip.GET_FIRMWARE, b"", 4, False, tries, _PROBE_TIMEOUT_MS)
         return "%d.%d.%d.%d" % (reply[3], reply[2], reply[1], reply[0])
 
     async def _set_up(self) -> None:
@@ -124,16 +119,22 @@ class Listener(Driver):
             wanted.append((mip.BAUD_CODE, mip.BAUDS.index(radio["baud"])))
         else:
             wanted.append((mip.NDATA_DELAY, _DEFAULT_NDATA_DELAY_MS))  # which `ndata_delay_ms` outlasts
+        await self._update_eeprom([(address, bytes((value,))) for address, value in wanted])
+        if (await self._read_eeprom(mip.MODE, 1))[0] != _MODES[radio["mode"]]:
+            await self._send_mode(radio["mode"], 0xFF)
+        await self.set_mode(self.mode)
+
+    async def _read_eeprom(self, address: int, count: int) -> bytes:
+        return await self._request("read EEPROM", mip.EEPROM_READ, bytes((address, count)), count, True)
+
+    async def _update_eeprom(self, wanted: "list[tuple[int, bytes]]") -> None:
         changed = False
-        for address, value in wanted:
-            if (await self.read_eeprom(address, 1))[0] != value:
-                await self._write_eeprom(address, bytes((value,)))
+        for address, data in wanted:
+            if await self._read_eeprom(address, len(data)) != data:
+                await self._write_eeprom(address, data)
                 changed = True
         if changed:
             await self._restart()
-        if (await self.read_eeprom(mip.MODE, 1))[0] != _MODES[radio["mode"]]:
-            await self._send_mode(radio["mode"], 0xFF)
-        await self.set_mode(self.mode)
 
     async def _write_eeprom(self, address: int, data: bytes) -> None:
         """Follow with `_restart`: whether the module heeds a new value before that is not published."""
@@ -157,7 +158,7 @@ class Listener(Driver):
 
     async def _send_mode(self, mode: str, memory: int) -> None:
         try:
-            payload = bytes((memory, _MODES[mode]))
+            payload = bytes((memory, self._mode_code(_MODES, mode)))
             await self._request("set mode " + mode, mip.SET_MODE, payload, 0, True, 3, _EEPROM_TIMEOUT_MS)
         except Refused:
             if mode != "CT":
@@ -177,7 +178,7 @@ class Listener(Driver):
                 nwake.value(1)
 
     async def _learn_rssi(self) -> bool:
-        has_rssi = self._has_rssi = (await self.read_eeprom(mip.ATTACH_RSSI, 1))[0] != 0
+        has_rssi = self._has_rssi = (await self._read_eeprom(mip.ATTACH_RSSI, 1))[0] != 0
         while self._held:
             frame = self._held.pop(0)
             rssi_dbm = mip.dbm(frame[-2], self._radio["rssi_format"]) if has_rssi else None

@@ -25,16 +25,17 @@ class _Bus:
     def __init__(self, radio: "Settings", port: "Port", counters: "dict[str, int]") -> None:
         self._ndata = port.input_pin(radio["pins"]["ndata"])
         self._delay_ms = radio["ndata_delay_ms"]
+        self._closed = False
         self._counters = counters
         counters.setdefault("bus_errors", 0)
 
     async def read(self, timeout_ms: "int | None" = None) -> bytes:
         while True:
-            while self._ndata.value():
-                if not await self._ndata.wait_fall(timeout_ms) and self._ndata.value():
+            while not self._has_frame():
+                if not await self._ndata.wait_fall(timeout_ms) and not self._has_frame():
                     return b""
             await sleep_ms(self._delay_ms)  # the module needs this long to have the frame ready
-            if not self._ndata.value():
+            if self._has_frame():
                 try:
                     frame = self._receive()
                     if frame[0] == _START:
@@ -45,12 +46,18 @@ class _Bus:
                 await sleep_ms(_AFTER_FAULT_MS)
 
     async def write(self, data: bytes) -> None:
-        while not self._ndata.value():  # the reader goes first: writing would clock its frame out unseen
+        while self._has_frame():  # the reader goes first: writing would clock its frame out unseen
             await sleep_ms(_TURN_MS)
         self._send(data)
 
     def close(self) -> None:
+        self._closed = True
         self._ndata.close()
+
+    def _has_frame(self) -> bool:
+        if self._closed:
+            raise OSError("closed")
+        return not self._ndata.value()
 
     def _receive(self) -> bytes:
         raise NotImplementedError

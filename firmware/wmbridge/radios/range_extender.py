@@ -14,8 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wmbridge.interfaces import Deliver, Port, Settings
 
-_MODES = ("S", "CT")  # by their code in a notification
-_OUTPUT_S = const(0x44)  # the event; the next one is C/T
+_OUTPUT_EVENTS = {"S": 0x44, "CT": 0x45}
 _RECEPTION_STARTED = const(0x07)
 _RECEIVER_TAKEN = (0x08, 0x09, 0x0B)  # reception ended, recording started, upload started
 _RSSI_OPTION = const(0x20)
@@ -28,6 +27,7 @@ class Listener(Driver):
     title = "Range Extender"
     codec = range_extender
     _BOOT_MS = 1000  # it restarts 200 ms after its reply
+    _PREAMBLE = b"\xc0" * 40  # END bytes wake a module that saves power; an even number suits any decoder
 
     def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
         super().__init__(radio, port, deliver)
@@ -43,7 +43,7 @@ class Listener(Driver):
 
     async def set_mode(self, mode: str) -> None:
         """Listen in mode CT or S and pass the telegrams to the host, until the next reset."""
-        event = bytes((_OUTPUT_S + _MODES.index(mode), 0))
+        event = bytes((self._mode_code(_OUTPUT_EVENTS, mode), 0))
         await self._request("set mode " + mode, range_extender.TRIGGER, event, status=True)
         await sleep_ms(_NOTIFIED_MS)  # lets the notice that the previous reception has ended pass
         self.mode = self._receiving = mode
@@ -99,10 +99,8 @@ class Listener(Driver):
     def _on_notification(self, payload: bytes) -> None:
         notification = payload[4] if len(payload) > 4 else None
         if notification == _RECEPTION_STARTED and len(payload) > 5:
-            self._receiving = _MODES[payload[5] & 1]
+            self._receiving = "CT" if payload[5] else "S"
         elif notification in _RECEIVER_TAKEN:
             self._receiving = None
         if self._receiving != self.mode:
             self.alarm.set()
-        if self.on_message:
-            self.on_message(range_extender.NOTIFICATION, payload)

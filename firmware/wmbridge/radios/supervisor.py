@@ -26,12 +26,14 @@ class Supervisor:
     def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
         self.name: str = radio["name"] or radio["type"]
         self.mode: str = radio["mode"]
-        self.driver: Driver = load("wmbridge.radios." + DRIVERS[radio["type"]]).Listener(radio, port, deliver)
+        self.driver: Driver = load("wmbridge.radios." + DRIVERS[radio["type"]]).Listener(radio, port, self._hear)
         self.state = "starting"
         self.error: str | None = None
         self._logged: str | None = None
         self._radio = radio
         self._port = port
+        self._deliver = deliver
+        self.driver.counters["undelivered"] = 0
         self._restarts = 0
         self._backoff = Backoff(_LONGEST_PAUSE_MS)
         self._turn = asyncio.Lock()  # a check in the middle of a change of mode would find the wrong one
@@ -43,6 +45,13 @@ class Supervisor:
     @trace.setter
     def trace(self, trace: "Callable[[str, bytes], None] | None") -> None:
         self.driver.trace = trace
+
+    def _hear(self, telegram: bytes, rssi_dbm: "int | None") -> None:
+        try:
+            self._deliver(telegram, rssi_dbm)
+        except Exception as error:  # what one telegram sets off must not cost the next ones
+            self.driver.counters["undelivered"] += 1
+            self._report("a telegram was lost to " + repr(error))
 
     async def run(self, beat: "Callable[[], None]") -> None:
         driver = self.driver

@@ -18,6 +18,11 @@ def crc16_x25(data: bytes) -> bytes:
     return (binascii.crc_hqx(data.translate(_MIRRORED), 0xFFFF) ^ 0xFFFF).to_bytes(2).translate(_MIRRORED)
 
 
+def garbled(frame: bytes) -> bytes:
+    """Return what a host at the wrong baud rate makes of a frame."""
+    return bytes(octet & 0x78 | 0x80 for octet in frame[::2])
+
+
 class Module:
     """The switches: `hung` (until `restart`), `deaf` (answers but hears nothing, until `restart`), `swallow`."""
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Generic, Self, TypeVar
 
 from wmbridge_tools.simulators.meters import Transmission
-from wmbridge_tools.simulators.module import Module
+from wmbridge_tools.simulators.module import Module, garbled
 
 M = TypeVar("M", bound=Module)
 
@@ -181,7 +181,7 @@ class Terminal(Generic[M]):
             while self._unsent or self.module.frames:
                 if not self._unsent:
                     frame, baud = self.module.frames.popleft()
-                    self._unsent = frame if host_uses(baud) else bytes(octet & 0x78 | 0x80 for octet in frame[::2])
+                    self._unsent = frame if host_uses(baud) else garbled(frame)
                     if self.paced:
                         start = self._due_at if back_to_back else time.monotonic()
                         self._due_at = start + len(frame) * _BITS_PER_BYTE / baud

@@ -1,0 +1,238 @@
+"""A simulated module wired to stand-ins for a board's UART, I2C, SPI and pins, inside the running event loop.
+
+A `Wiring` is the `port` of a driver. It needs no thread and no real time, so a test may skip the clock ahead.
+"""
+
+import asyncio
+import errno
+import random
+from collections.abc import Callable
+from typing import Any
+
+from wmbridge.ports.clock import Clock
+from wmbridge_tools.simulators.mip import Mip
+from wmbridge_tools.simulators.module import Module, garbled
+
+_TICK_S = 0.1
+_SHORTEST_RESET_S = 0.099
+
+
+class _Signal:
+    """A flag that one task waits for. Settings merge, as those from an interrupt do."""
+
+    def __init__(self) -> None:
+        self._event = asyncio.Event()
+        self.set = self._event.set
+
+    async def wait(self, timeout_ms: int | None) -> bool:
+        try:
+            async with asyncio.timeout(None if timeout_ms is None else timeout_ms / 1000):
+                await self._event.wait()
+        except TimeoutError:
+            return False
+        self._event.clear()
+        return True
+
+
+class _Output:
+    def __init__(self, on_level: Callable[[int], None]) -> None:
+        self.value = on_level
+
+
+class _Ndata:
+    def __init__(self, wiring: "Wiring") -> None:
+        self._wiring = wiring
+        self.fallen = _Signal()
+        self.wait_fall = self.fallen.wait
+        self.close = self.fallen.set
+
+    def value(self) -> int:
+        return int(not self._wiring.offering)
+
+
+class _Uart:
+    """Hands the bytes over in pieces of any size."""
+
+    def __init__(self, wiring: "Wiring", baud: int) -> None:
+        self._wiring = wiring
+        self._baud = baud
+        self._chance = random.Random(baud)
+        self._received = b""
+        self._closed = False
+        self.arrived = _Signal()
+
+    def set_baud(self, baud: int) -> None:
+        self._baud = baud
+
+    def take(self, frame: bytes, baud: int) -> None:
+        self._received += frame if baud == self._baud else garbled(frame)
+        self.arrived.set()
+
+    async def read(self, timeout_ms: int | None = None) -> bytes:
+        await asyncio.sleep(0)
+        while not self._received and not self._closed and await self.arrived.wait(timeout_ms):
+            pass
+        if self._closed:
+            raise OSError("closed")
+        size = self._chance.choice((1, 2, 3, 17, 256))
+        data, self._received = self._received[:size], self._received[size:]
+        return data
+
+    async def write(self, data: bytes) -> None:
+        if self._closed:
+            raise OSError("closed")
+        if self._baud == self._wiring.module.baud:
+            self._wiring.to_module(data, "uart")
+
+    def close(self) -> None:
+        self._closed = True
+        self.arrived.set()
+
+
+class _I2c:
+    def __init__(self, wiring: "Wiring") -> None:
+        self._wiring = wiring
+
+    def _address(self, address: int) -> None:
+        wiring = self._wiring
+        if address != wiring.i2c_address or not wiring.plugged or not (wiring.module.alive or wiring.offering):
+            raise OSError(errno.ENODEV, "no acknowledge")
+
+    def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
+        self._address(address)
+        self._wiring.to_module(data, "i2c")
+        return len(data)
+
+    def readfrom(self, address: int, count: int, stop: bool = True) -> bytes:
+        self._address(address)
+        data = self._wiring.clock_out(count)
+        if stop:
+            self._wiring.end_transfer()
+        return data
+
+
+class _Spi:
+    def __init__(self, wiring: "Wiring", mode: int) -> None:
+        self._wiring = wiring
+        self._mode = mode
+
+    def _is_understood(self) -> bool:
+        return self._wiring.levels.get("cs", 0) == 0 and self._mode == self._wiring.spi_mode
+
+    def write(self, data: bytes) -> None:
+        if self._is_understood():
+            self._wiring.clock_out(len(data))  # both ways at once, so a frame on offer is lost
+            self._wiring.to_module(data, "spi")
+
+    def read(self, count: int, write: int = 0) -> bytes:
+        return self._wiring.clock_out(count) if self._is_understood() else b"\xff" * count
+
+
+class Wiring:
+    """`radio` is a checked entry of `radios`, and `module` must run on the loop's clock.
+
+    On I2C and SPI a MiP offers one frame at a time by pulling NDATA low, and has it ready only after the delay in
+    its EEPROM. With `fresh_edges` off, NDATA stays low from one frame to the next.
+    """
+
+    def __init__(self, radio: dict[str, Any], module: Module) -> None:
+        self._loop = loop = asyncio.get_running_loop()
+        self.clock = Clock(lambda: int(loop.time() * 1000) & 0x3FFFFFFF)
+        self.module = module
+        self.plugged = True
+        self.fresh_edges = True
+        self.i2c_address = 0x62
+        self.spi_mode = 0
+        self.levels: dict[str, int] = {}  # of the host's outputs, by role
+        self.offering = b""
+        self._roles = {pin: role for role, pin in radio["pins"].items()}
+        self._on_uart = radio["bus"] == "uart"
+        self._uart: _Uart | None = None
+        self._ndata: _Ndata | None = None
+        self._clocked = 0
+        self._ready_at = self._reset_at = 0.0
+        module.on_frame = self._pass_soon
+        self._tick()
+
+    def open_uart(self, radio: dict[str, Any], baud: int) -> _Uart:
+        self._uart = _Uart(self, baud)
+        return self._uart
+
+    def open_i2c(self, radio: dict[str, Any]) -> _I2c:
+        return _I2c(self)
+
+    def open_spi(self, radio: dict[str, Any]) -> _Spi:
+        return _Spi(self, radio["spi_mode"])
+
+    def input_pin(self, number: int) -> _Ndata:
+        if self._roles[number] != "ndata":
+            raise ValueError(f"{self._roles[number]} is not an output of the module")
+        self._ndata = _Ndata(self)
+        return self._ndata
+
+    def output_pin(self, number: int, level: int) -> _Output:
+        pin = _Output(lambda level: self._drive(self._roles[number], level))
+        pin.value(level)
+        return pin
+
+    def unplug(self) -> None:
+        self.plugged = False
+        self.offering, self._clocked = b"", 0
+
+    def replug(self) -> None:
+        self.plugged = True
+        self.module.restart()
+
+    def to_module(self, data: bytes, bus: str) -> None:
+        if self.plugged and isinstance(self.module, Mip):
+            self.module.receive(data, bus)
+        elif self.plugged:
+            self.module.receive(data)
+
+    def clock_out(self, count: int) -> bytes:
+        """Return the next bytes of the frame on offer; 0xFF where there are none yet, or none left."""
+        if not self.offering or self._loop.time() < self._ready_at:
+            return b"\xff" * count
+        data = self.offering[self._clocked : self._clocked + count]
+        self._clocked += count
+        if self._clocked >= len(self.offering):
+            self.end_transfer()
+        return data.ljust(count, b"\xff")
+
+    def end_transfer(self) -> None:
+        """Whatever is left of a frame that has been begun is lost."""
+        if self._clocked:
+            self.offering, self._clocked = b"", 0
+            self._pass_frames(self.fresh_edges)
+
+    def _drive(self, role: str, level: int) -> None:
+        was, self.levels[role] = self.levels.get(role, 1), level
+        if role == "nwake" and isinstance(self.module, Mip):
+            self.module.set_nwake(level)
+        elif role == "cs" and level:
+            self.end_transfer()
+        elif role == "reset" and not level:
+            self._reset_at = self._loop.time()
+        elif role == "reset" and not was and self._loop.time() - self._reset_at >= _SHORTEST_RESET_S:
+            self.module.restart()
+
+    def _tick(self) -> None:
+        self.module.tick()
+        self._loop.call_later(_TICK_S, self._tick)
+
+    def _pass_soon(self) -> None:
+        self._loop.call_later(0.001, self._pass_frames)
+
+    def _pass_frames(self, edge: bool = True) -> None:
+        frames = self.module.frames
+        if not self.plugged:
+            frames.clear()
+        while frames and self._on_uart:
+            frame, baud = frames.popleft()
+            if self._uart:
+                self._uart.take(frame, baud)
+        if frames and not self.offering and isinstance(self.module, Mip):
+            self.offering = frames.popleft()[0]
+            self._ready_at = self._loop.time() + self.module.active[0x22] / 1000
+            if edge and self._ndata:
+                self._ndata.fallen.set()
