@@ -5,8 +5,7 @@ microdot's own server would read any number of headers, for any time, from any n
 
 import asyncio
 
-from microdot import Request, Response
-from microdot.microdot import HTTPException
+from microdot.microdot import HTTPException, Request, Response
 
 from wmbridge.compat import const
 from wmbridge.waiting import sleep_ms
@@ -15,7 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from microdot import Microdot
+    from microdot.microdot import Microdot
 
     from wmbridge.interfaces import Stream
 

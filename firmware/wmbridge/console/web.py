@@ -4,8 +4,7 @@ import asyncio
 import json
 import os
 
-from microdot import Microdot, Request, Response
-from microdot.microdot import HTTPException
+from microdot.microdot import HTTPException, Microdot, Request, Response
 
 from wmbridge.compat import const
 from wmbridge.config import ConfigError
@@ -56,6 +55,15 @@ def _values(reading: "Reading | None") -> dict | None:
     return {"error": reading.error, "main": reading.main, "fields": reading.fields} if reading else None
 
 
+def _json_object(members: dict) -> "Iterator[str]":
+    """Member by member, since a heap that is nearly full has no room for a long text."""
+    yield "{"
+    for index, name in enumerate(members):
+        yield '%s"%s":' % ("," if index else "", name)
+        yield json.dumps(members[name])
+    yield "}"
+
+
 def _json_list(items: "Iterator[dict]") -> "Iterator[str]":
     yield "["
     for index, item in enumerate(items):
@@ -74,6 +82,7 @@ class Web:
         app = self._app = Microdot()
         app.options_handler = None  # type: ignore[assignment]
         app.before_request(self._guard)
+        app.error_handlers[MemoryError] = self._out_of_memory
         app.get("/")(self._page)
         app.post("/api/login")(self._sign_in)
         app.delete("/api/login")(self._sign_out)
@@ -142,6 +151,10 @@ class Web:
         if request.path not in ("/", "/api/login"):
             self._login.check(_token(request))
 
+    async def _out_of_memory(self, _request: Request, _error: MemoryError) -> "tuple[str, int]":
+        self._counters.add("dropped_no_memory")
+        return "The bridge is short of memory. Try again.", 503
+
     async def _page(self, _request: Request) -> Response:
         nonce = os.urandom(12).hex()
         headers = {"Content-Type": "text/html; charset=utf-8", "Content-Security-Policy": _POLICY % (nonce, nonce)}
@@ -165,7 +178,7 @@ class Web:
 
     def _state_pieces(self, since_s: int) -> "Iterator[str]":
         yield '{"name":%s,"diag":' % json.dumps(self._bridge.config["name"])
-        yield json.dumps(self._bridge.diag())
+        yield from _json_object(self._bridge.diag())
         yield ',"meters":'
         yield from _json_list(self._with_readings(since_s))
         yield ',"heard":'
@@ -181,13 +194,13 @@ class Web:
 
     async def _add(self, request: Request) -> dict:
         try:
-            saved = self._survey.add(_posted(request))
+            saved = self._survey.edit("add", _posted(request))
         except ConfigError as error:
             raise HTTPException(400, str(error))
         return dict(saved, reading=_values(saved["reading"]))
 
     async def _remove(self, _request: Request, meter_id: str) -> None:
         try:
-            self._survey.remove(meter_id)
+            self._survey.edit("remove", meter_id)
         except ConfigError as error:
             raise HTTPException(400, str(error))

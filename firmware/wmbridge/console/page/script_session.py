@@ -17,6 +17,7 @@ function signedIn(yes) {
   $("sign-out").hidden = !yes;
   if (yes) return refresh(true);
   delete sessionStorage.token;
+  for (const id of ["health", "traceback", "meters", "heard"]) $(id).replaceChildren();
   $("main").hidden = true;
   $("link").textContent = "";
   $("editor").close();
