@@ -1,6 +1,7 @@
 """An event loop that skips ahead instead of sleeping, so that tests of time-outs take no time."""
 
 import asyncio
+import functools
 import selectors
 
 from wmbridge.ports.clock import Clock
@@ -40,3 +41,13 @@ def loop_clock(first_tick=TICKS_PERIOD - 3000):
     loop = asyncio.get_running_loop()
     start = loop.time()
     return Clock(lambda: (first_tick + round((loop.time() - start) * 1000)) % TICKS_PERIOD)
+
+
+def in_virtual_time(test):
+    """Make an async function a test."""
+
+    @functools.wraps(test)
+    def wrapper(*args, **kwargs):
+        run(test(*args, **kwargs))
+
+    return wrapper

@@ -1,0 +1,243 @@
+import asyncio
+import json
+import re
+from types import SimpleNamespace
+
+import jinja2
+import pytest
+
+from support.virtual_broker import Broker, MqttSite
+from support.virtual_site import telegram
+from support.virtual_time import in_virtual_time
+from wmbridge.uplinks import discovery
+from wmbridge_tools.simulators.meters import Building
+
+TAP = [{"id": "12345678", "name": "Tap"}]
+STATE = "wmbus/_meters/12345678"
+# Which units and state classes Home Assistant allows for a device class.
+RULES = {
+    **dict.fromkeys(("water", "gas", "volume"), ("m³", {"total_increasing", None})),
+    "energy": ("kWh", {"total_increasing", None}),
+    **{
+        name: (unit, {"measurement"})
+        for name, unit in (
+            *(("power", "kW"), ("volume_flow_rate", "m³/h"), ("temperature", "°C"), ("temperature_delta", "°C")),
+            *(("voltage", "V"), ("signal_strength", "dBm")),
+        )
+    },
+}
+
+
+@pytest.fixture
+def broker():
+    return Broker()
+
+
+def devices(broker):
+    """Return the retained devices by their id, checked as Home Assistant does."""
+    found, unique_ids = {}, []
+    for topic, payload in broker.retained.items():
+        if topic.startswith("homeassistant/"):
+            device = found[re.fullmatch(r"homeassistant/device/([a-zA-Z0-9_-]+)/config", topic)[1]] = json.loads(
+                payload
+            )
+            assert device["dev"]["ids"] and device["o"]["name"]
+            for entity in device["cmps"].values():
+                assert entity["p"] in ("sensor", "binary_sensor")
+                unique_ids.append(entity["uniq_id"])
+                if entity.get("dev_cla") in RULES:
+                    unit, state_classes = RULES[entity["dev_cla"]]
+                    assert entity["unit_of_meas"] == unit and entity.get("stat_cla") in state_classes
+    assert len(unique_ids) == len(set(unique_ids))
+    return found
+
+
+def states(broker, device):
+    result = {}
+    for key, entity in device["cmps"].items():
+        value = broker.retained[entity.get("stat_t", device["stat_t"])].decode()
+        template = jinja2.Template(entity["val_tpl"], undefined=jinja2.StrictUndefined)
+        value_json = json.loads(value) if value[0] == "{" else None
+        result[key] = template.render(value=value, value_json=value_json, this=SimpleNamespace(state="as before"))
+    return result
+
+
+def site_with(folder, broker, meters=TAP, **config):
+    return MqttSite(folder, broker, **{"meters": meters, "home_assistant": True} | config)
+
+
+def with_records(records):
+    body = telegram(litres=7)[1:] + bytes.fromhex(records)
+    return bytes([len(body)]) + body
+
+
+@in_virtual_time
+async def test_each_kind_of_meter_is_fit_for_the_energy_dashboard(tmp_path, broker):
+    building = Building(5)
+    async with site_with(tmp_path, broker, building.settings()) as site:
+        assert len(devices(broker)) == 7  # before any is heard
+        for sent in building.round():
+            await site.air(sent.telegram)
+    found = devices(broker)
+    for meter, device_class in zip(building.meters, ("water", "energy", "gas", "energy", None), strict=True):
+        device = found["wmbus_" + meter.id]
+        main = device["cmps"][meter.main]
+        assert (main.get("dev_cla"), main["stat_cla"]) == (device_class, "total_increasing")
+        assert (device["dev"]["name"], device["dev"]["mf"]) == (meter.name, "SIM")
+        assert float(states(broker, device)[meter.main]) == meter.total
+        assert not {"exp_aft", "avty_t", "avty"} & {*main, *device}
+    assert states(broker, found["wmbus_00010067"])["battery_v"] == "3.6"
+
+
+@pytest.mark.parametrize(
+    ("field", "media", "device_class", "state_class"),
+    [
+        ("total_volume_m3", "heat", "volume", "total_increasing"),
+        ("target_m3", "water", "water", None),
+        ("temperature_difference_c", "heat", "temperature_delta", "measurement"),
+        ("max_flow_m3h", "water", "volume_flow_rate", "measurement"),
+        ("total_energy_production_kwh", "electricity", "energy", "total_increasing"),
+        ("meter_date", "water", None, None),
+    ],
+)
+def test_a_fields_class_follows_its_meaning(field, media, device_class, state_class):
+    entity = json.loads("".join(discovery.meter("1", "x", "t", "KAM", media, field)))["cmps"][field]
+    assert (entity.get("dev_cla"), entity.get("stat_cla")) == (device_class, state_class)
+
+
+def test_a_meter_with_very_many_fields_keeps_its_totals_and_no_history():
+    names = [f"a{number}_c" for number in range(99)] + ["target_storage_5_m3", "total_m3"]
+    chosen = discovery.choose_fields([], names)
+    assert len(chosen) == 32 and "total_m3" in chosen and "target_storage_5_m3" not in chosen
+    assert set(discovery.choose_fields(chosen, ["b_c", "total_kg"])) == {*chosen, "total_kg"}
+
+
+@in_virtual_time
+async def test_a_field_missing_from_a_telegram_is_never_filled_in(tmp_path, broker):
+    async with site_with(tmp_path, broker) as site:
+        await site.air(with_records("025b1400" + "026c2131"))
+        await site.air(telegram(litres=8))
+    shown = states(broker, devices(broker)["wmbus_12345678"])
+    assert (shown["total_m3"], shown["flow_temperature_c"], shown["meter_date"]) == ("0.008", "", "as before")
+
+
+@in_virtual_time
+async def test_the_bridge_appears_with_its_diagnostics(tmp_path, broker):
+    async with site_with(tmp_path, broker, [], radios=({"name": "stick-1"},)) as site:
+        await site.air(telegram())
+        await asyncio.sleep(62)
+        shown = states(broker, devices(broker)["wmbridge_cellar"])
+    assert shown | {"online": "online", "received": "1", "decode_errors": "0", "radio_stick-1": "listening"} == shown
+
+
+@pytest.mark.parametrize("name", ['Küche "oben" \\ {{ x }} %s/+#', "水表 🚰", "a,", ',"total_m3":9', "line\nbreak"])
+@in_virtual_time
+async def test_any_text_works_as_a_name(tmp_path, broker, name):
+    async with site_with(tmp_path, broker, [{"id": "12345678", "name": name}], name='Keller "Süd" 1') as site:
+        await site.air(telegram(litres=1))
+        await site.reboot()
+        await site.air(telegram(litres=2))
+    found = devices(broker)
+    assert found["wmbus_12345678"]["dev"]["name"] == name and len(found) == 2
+    assert broker.values(STATE, "name") == [name, name]
+
+
+@in_virtual_time
+async def test_devices_are_announced_when_home_assistant_starts_and_not_for_each_reading(tmp_path, broker):
+    async with site_with(tmp_path, broker) as site:
+        await site.air(telegram(litres=1))
+        broker.log.clear()
+        for litres in range(2, 9):
+            await site.air(telegram(litres=litres))
+        assert broker.payloads("homeassistant/#") == []
+        broker.publish("homeassistant/status", b"online")
+        await asyncio.sleep(3)
+    assert len(broker.payloads("homeassistant/device/#")) == 2
+
+
+@in_virtual_time
+async def test_learned_entities_outlast_a_reboot_and_a_broker_that_forgets(tmp_path, broker):
+    async with site_with(tmp_path, broker) as site:
+        await site.air(telegram(litres=1))
+        before = devices(broker)
+        broker.retained.clear()
+        await site.reboot()
+    assert devices(broker) == before
+
+
+@pytest.mark.parametrize(
+    ("change", "left"),
+    [
+        ({"meters": []}, ["wmbridge_cellar"]),
+        ({"home_assistant": False}, []),
+        ({"meters": [{"id": "2"}]}, ["wmbridge_cellar", "wmbus_00000002"]),
+    ],
+)
+@in_virtual_time
+async def test_what_leaves_the_configuration_leaves_home_assistant(tmp_path, broker, change, left):
+    async with site_with(tmp_path, broker) as site:
+        await site.air(telegram())
+    async with site_with(tmp_path, broker, **change):
+        pass
+    assert sorted(devices(broker)) == left and STATE not in broker.retained
+    assert ("wmbus/cellar/meter/12345678" in broker.retained) == ("meters" not in change)
+
+
+@in_virtual_time
+async def test_a_removal_during_a_silent_outage_is_carried_out_afterwards(tmp_path, broker):
+    async with site_with(tmp_path, broker) as site:
+        site.link.lost = True
+        site.bridge.meters.remove("12345678")
+        await asyncio.sleep(5)
+        await site.reboot()
+    assert list(devices(broker)) == ["wmbridge_cellar"]
+
+
+@in_virtual_time
+async def test_stored_devices_of_format_1_open(tmp_path, broker):
+    site = site_with(tmp_path, broker)
+    state = {"bridge": "old", "adapters": {}, "models": {"KAM,gas,total_m3": ["12345678", "00000009"]}}
+    (tmp_path / "cellar" / "home_assistant.json").write_text(json.dumps({"version": 1, "state": state}))
+    async with site:
+        assert devices(broker)["wmbus_12345678"]["cmps"]["total_m3"]["dev_cla"] == "gas"
+    for gone in ("wmbridge_old", "wmbus_00000009"):
+        assert broker.payloads(f"homeassistant/device/{gone}/config") == [b""]
+
+
+@in_virtual_time
+async def test_an_adapter_gives_way_to_the_meter_that_it_sends_for(tmp_path, broker):
+    async with site_with(tmp_path, broker, [{"id": "99999999", "name": "Pulse"}]) as site:
+        await site.air(telegram(sender="99999999"))
+        await site.reboot()
+        assert sorted(devices(broker)) == ["wmbridge_cellar", "wmbus_12345678"]
+        site.bridge.meters.remove("99999999")
+        await asyncio.sleep(1)
+    assert list(devices(broker)) == ["wmbridge_cellar"]
+
+
+@in_virtual_time
+async def test_two_bridges_make_one_device_whose_total_never_falls(tmp_path, broker):
+    async with site_with(tmp_path, broker) as cellar, site_with(tmp_path, broker, name="attic") as attic:
+        attic.cut_off()
+        for litres in (10, 20, 30):
+            await cellar.air(telegram(litres=litres))
+            await attic.air(telegram(litres=litres))
+            await asyncio.sleep(100)
+        await attic.air(telegram(litres=40))
+        attic.reachable = True
+        await asyncio.sleep(30)
+        await cellar.air(telegram(litres=35))
+    assert broker.values(STATE, "total_m3") == [0.01, 0.02, 0.03, 0.03, 0.04]
+    assert sorted(devices(broker)) == ["wmbridge_attic", "wmbridge_cellar", "wmbus_12345678"]
+
+
+@in_virtual_time
+async def test_a_bridge_that_has_not_heard_the_meter_takes_no_entity_away(tmp_path, broker):
+    async with site_with(tmp_path, broker) as cellar:
+        await cellar.air(telegram())
+        before = devices(broker)["wmbus_12345678"]
+        async with site_with(tmp_path, broker, name="attic"):
+            assert devices(broker)["wmbus_12345678"] == before
+            cellar.bridge.meters.remove("12345678")
+            await asyncio.sleep(5)
+            assert devices(broker)["wmbus_12345678"] == before
