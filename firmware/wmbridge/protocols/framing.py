@@ -8,6 +8,10 @@ silences between them, never on how they were cut into reads.
 
 from wmbridge.compat import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 # How far a candidate's own bytes vouch for it.
 BROKEN = const(0)
 WEAK = const(1)
@@ -27,6 +31,8 @@ class FrameParser:
     """`pending` holds the undecided bytes, at most two frames' worth. Drops are added to `counters`."""
 
     START = b""
+    measure: "Callable[[bytes, int], int]"  # the size of the frame at an offset, or 0 if no frame has such a header
+    grade: "Callable[[bytes], int]"
 
     def __init__(self, counters: "dict[str, int]") -> None:
         self.pending = b""
@@ -34,13 +40,6 @@ class FrameParser:
         self._counters = counters
         counters.setdefault("noise_bytes", 0)
         counters.setdefault("bad_frames", 0)
-
-    def measure(self, data: bytes, at: int) -> int:
-        """Return the size of the frame whose header is at `at`, or 0 if the module sends no such header."""
-        raise NotImplementedError
-
-    def grade(self, frame: bytes) -> int:
-        raise NotImplementedError
 
     def feed(self, data: bytes) -> "list[bytes]":
         """Return the frames that `data` completes. Empty `data` says that the line has fallen silent."""

@@ -24,13 +24,22 @@ _RESET_PULSE_MS = const(100)
 
 
 class Driver:
-    """A subclass gives the class attributes, `check`, `set_mode`, `reset` and the hooks that raise below."""
+    """A subclass gives the class attributes, and the four methods that are only declared here."""
 
     title = ""
     codec: "Any" = None
     _OK = 0  # the status byte of success
     _BOOT_MS = 0
     _PREAMBLE = b""
+
+    if TYPE_CHECKING:
+
+        async def check(self) -> None:
+            """Raise RadioError if the module is silent or has lost its settings."""
+
+        async def set_mode(self, mode: str) -> None: ...
+        async def reset(self) -> None: ...
+        async def _identify(self) -> None: ...
 
     def __init__(self, radio: "Settings", port: "Port", deliver: "Deliver") -> None:
         self.mode: str = radio["mode"]
@@ -71,15 +80,6 @@ class Driver:
             await self.open()
         await self._set_up()
 
-    async def check(self) -> None:
-        raise NotImplementedError
-
-    async def set_mode(self, mode: str) -> None:
-        raise NotImplementedError
-
-    async def reset(self) -> None:
-        raise NotImplementedError
-
     async def recover(self) -> None:
         """Restart a module that may be hung: by its reset pin if that is wired, or else by command."""
         if self._reset_pin is None:
@@ -103,9 +103,6 @@ class Driver:
 
     def _open_bus(self) -> "Stream":
         return self._port.open_uart(self._radio, self._radio["baud"])
-
-    async def _identify(self) -> None:
-        raise NotImplementedError
 
     async def _set_up(self) -> None:
         await self.set_mode(self.mode)

@@ -68,9 +68,10 @@ class Terminal(Generic[M]):
 
     @property
     def backlog(self) -> int:
-        """How many frames the host has yet to be sent."""
+        """How many frames the host has yet to read. Those that are already on the line count as one."""
         with self._lock:
-            return len(self.module.frames) + bool(self._unsent)
+            on_the_line = self._unsent or (self._ends and select.select(self._ends[1:], [], [], 0)[0])
+            return len(self.module.frames) + bool(on_the_line)
 
     def hear(self, telegram: bytes, rssi_dbm: int = -70, mode: str = "T") -> bool:
         """Put a telegram on air, and return whether the module passed it on. Never blocks."""
@@ -84,7 +85,7 @@ class Terminal(Generic[M]):
         """
         count = 0
         for each in transmissions:
-            if self.backlog > _MOST_AHEAD:
+            if len(self.module.frames) > _MOST_AHEAD:
                 self.wait_sent(_MOST_AHEAD // 2, timeout_s)
             if not self.module.listens(each.mode):
                 self.wait_listening(each.mode, timeout_s)
