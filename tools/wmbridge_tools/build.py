@@ -1,13 +1,18 @@
 """Compiling the firmware and its board libraries to `.mpy`."""
 
+import ast
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
 import importlib.util
+import inspect
+import json
 import os
 import platform
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import mpy_cross
@@ -15,7 +20,7 @@ import wmbridge.boards
 from platformdirs import user_cache_path
 
 import wmbridge
-from wmbridge_tools import UserError
+from wmbridge_tools import UserError, microdot_subset, shrink
 
 _DESKTOP_ARCH = {"x86_64": "x64", "AMD64": "x64"}
 
@@ -46,41 +51,71 @@ def desktop_arch() -> str | None:
     return _DESKTOP_ARCH.get(platform.machine())
 
 
+def is_native(name: str) -> bool:
+    """Tell whether a file holds machine code. Each such file has a plain twin."""
+    return name.endswith("_viper.py")
+
+
+def _cached(recipe: object, make: Callable[[], bytes]) -> bytes:
+    """Return what `make` gave the last time for this recipe, since a build has well over a hundred files."""
+    path = user_cache_path("wmbridge") / hashlib.sha256(repr(recipe).encode()).hexdigest()
+    if path.exists():
+        return path.read_bytes()
+    content = make()
+    with contextlib.suppress(OSError):  # a read-only home only makes the next build slower
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
+            draft.write(content)
+        os.replace(draft.name, path)
+    return content
+
+
+def lean_sources() -> dict[str, str]:
+    """Return the text of each of `sources`, rewritten line for line to take less heap."""
+    texts = {name: path.read_text("utf-8") for name, path in sources().items()}
+
+    def rewrite() -> bytes:
+        for name, text in texts.items():
+            try:
+                ast.parse(text)
+            except SyntaxError as error:
+                raise UserError(f"{name}, line {error.lineno}: {error.msg}") from None
+        own = shrink.shrink({name: text for name, text in texts.items() if name.startswith("wmbridge/")})
+        library = {name: microdot_subset.subset(name, texts[name]) for name in texts if name not in own}
+        return json.dumps(library | own).encode()
+
+    return json.loads(_cached((texts, inspect.getsource(shrink), inspect.getsource(microdot_subset)), rewrite))
+
+
 @functools.cache
 def _compiler_version() -> str:
     return importlib.metadata.version("mpy-cross")
 
 
-def compile_file(name: str, source: Path, arch: str | None) -> bytes:
-    """Return the `.mpy` of one file. Results are cached by content, since a build has about a hundred files."""
-    options = ["-s", name] + ([f"-march={arch}"] if name.endswith("_viper.py") else [])
-    recipe = repr((_compiler_version(), options)).encode() + source.read_bytes()
-    cached = user_cache_path("wmbridge") / (hashlib.sha256(recipe).hexdigest() + ".mpy")
-    if cached.exists():
-        return cached.read_bytes()
-    with tempfile.TemporaryDirectory() as scratch:
-        output = Path(scratch, "out.mpy")
-        compiler = mpy_cross.run(*options, "-o", str(output), str(source), stderr=subprocess.PIPE, text=True)
-        _, errors = compiler.communicate()
-        if compiler.returncode:
-            raise UserError(f"mpy-cross cannot compile {source}:\n{errors}")
-        compiled = output.read_bytes()
-    try:
-        cached.parent.mkdir(parents=True, exist_ok=True)
-        draft = cached.with_suffix(f".{os.getpid()}")
-        draft.write_bytes(compiled)
-        draft.replace(cached)
-    except OSError:
-        pass  # a read-only home only makes the next build slower
-    return compiled
+def compile_file(name: str, text: str, arch: str | None) -> bytes:
+    """Return the `.mpy` of one file. Tracebacks call it by its module's name, which is in the heap anyway."""
+    module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    options = ["-s", module] + ([f"-march={arch}"] if is_native(name) else [])
+
+    def run_compiler() -> bytes:
+        with tempfile.TemporaryDirectory() as scratch:
+            source, output = Path(scratch, Path(name).name), Path(scratch, "out.mpy")
+            source.write_text(text, "utf-8")
+            compiler = mpy_cross.run(*options, "-o", str(output), str(source), stderr=subprocess.PIPE, text=True)
+            _, errors = compiler.communicate()
+            if compiler.returncode:
+                raise UserError(f"mpy-cross cannot compile {name}:\n{errors}")
+            return output.read_bytes()
+
+    return _cached((_compiler_version(), options, text), run_compiler)
 
 
 def compiled_files(arch: str | None) -> dict[str, bytes]:
     """Map each path below `/lib` to its content. Without an `arch`, the plain twins of `*_viper.py` serve."""
     return {
-        name.removesuffix(".py") + ".mpy": compile_file(name, source, arch)
-        for name, source in sources().items()
-        if arch or not name.endswith("_viper.py")
+        name.removesuffix(".py") + ".mpy": compile_file(name, text, arch)
+        for name, text in lean_sources().items()
+        if arch or not is_native(name)
     }
 
 

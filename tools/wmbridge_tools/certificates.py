@@ -1,8 +1,14 @@
-"""Throw-away certificates, for TLS servers that tests and benchmarks start on loopback."""
+"""Throw-away certificates and a TLS server on loopback, for tests and benchmarks."""
 
+import contextlib
 import datetime
+import select
+import socket
+import socketserver
 import ssl
+import threading
 from pathlib import Path
+from typing import Any, Self
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -47,3 +53,32 @@ class Authority:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.load_cert_chain(chain)
         return context
+
+
+class TlsRelay(socketserver.ThreadingTCPServer):
+    """A context manager that offers the plain server at loopback's `plain_port` with TLS, on `port`."""
+
+    daemon_threads = True
+
+    def __init__(self, context: ssl.SSLContext, plain_port: int) -> None:
+        super().__init__(("127.0.0.1", 0), socketserver.BaseRequestHandler)
+        self._context = context
+        self._plain_port = plain_port
+        self.port = self.server_address[1]
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def finish_request(self, request: Any, _address: object) -> None:
+        with (
+            contextlib.suppress(OSError),
+            self._context.wrap_socket(request, server_side=True) as client,
+            socket.create_connection(("127.0.0.1", self._plain_port)) as server,
+        ):
+            while data := (source := select.select([client, server], [], [])[0][0]).recv(65536):
+                (server if source is client else client).sendall(data)

@@ -88,13 +88,21 @@ def _signal_descriptor() -> str:
     return str(descriptor)
 
 
+def _short_path(folder: Path) -> Path:
+    """Return a short name for a folder, where the system has one: each module keeps its path in the heap."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    os.set_inheritable(descriptor, True)
+    short = Path(f"/dev/fd/{descriptor}")
+    return short if (short / "wmbridge").is_dir() else folder
+
+
 def _run_micropython(config: Path, state: Path, heap: int) -> int:
     lib = state / _FIRMWARE_FOLDER  # one copy for each bridge, which nothing else changes while it runs
     shutil.rmtree(lib, ignore_errors=True)
     build.build(lib, build.desktop_arch())
     start = "from wmbridge.ports.desktop_main import main; main()"
     return micropython.become(
-        ["-X", f"heapsize={heap}", "-c", start, str(config), str(state), _signal_descriptor()], lib
+        ["-X", f"heapsize={heap}", "-c", start, str(config), str(state), _signal_descriptor()], _short_path(lib)
     )
 
 

@@ -1,0 +1,47 @@
+"""From an interrupt to a task."""
+
+from machine import Pin
+from micropython import RingIO
+
+from wmbridge.ports.stream import Waiter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Flag(Waiter):
+    """Like `ThreadSafeFlag`, but with a time-out, and polled in C where that one runs Python at every task switch."""
+
+    def __init__(self) -> None:
+        self._pipe = RingIO(1)
+        self._byte = bytearray(1)
+        super().__init__(self._pipe)
+
+    def set(self, _source: "Any" = None) -> None:
+        """Allocates nothing, so it may run in a hard interrupt."""
+        self._pipe.write(self._byte)
+
+    def take(self) -> bool:
+        """Return whether the flag was set, and clear it."""
+        return bool(self._pipe.readinto(self._byte))
+
+
+class InputPin:
+    """Pulled up, so that a module that is missing asks for nothing."""
+
+    def __init__(self, number: int, **irq_options: "Any") -> None:
+        self._pin = Pin(number, Pin.IN, Pin.PULL_UP)
+        self._fallen = Flag()
+        self._pin.irq(self._fallen.set, Pin.IRQ_FALLING, **irq_options)
+
+    def value(self) -> int:
+        return self._pin.value()
+
+    async def wait_fall(self, timeout_ms: "int | None" = None) -> bool:
+        await self._fallen.wait(self._fallen.deadline(timeout_ms))
+        return self._fallen.take()
+
+    def close(self) -> None:
+        self._pin.irq(None)
+        self._fallen.wake()

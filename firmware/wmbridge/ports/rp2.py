@@ -1,0 +1,57 @@
+"""The port for Pico W and Pico 2 W."""
+
+import sys
+
+from machine import mem32
+
+from wmbridge.compat import const, load
+from wmbridge.ports.board import Board
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from wmbridge.interfaces import InputPin, Port, Serial, Settings
+
+# The watchdog's registers; then for each UART its registers and its request line to the DMA for receiving.
+_RP2040 = (0x40058000, ((0x40034000, 21), (0x40038000, 23)))
+_RP2350 = (0x400D8000, ((0x40070000, 29), (0x40078000, 31)))
+_CLEAR_BITS = const(0x3000)  # writing to a register at this offset clears bits in it
+_WATCHDOG_ENABLE = 1 << 30
+_WATCHDOG_REASON = const(8)
+_CAUSES = ("power on", "watchdog", "software", "watchdog")
+
+# How long the bridge may stall on a full line without loss: the longest flash erase, or a TLS handshake.
+_ERASE_MS = const(400)
+_HANDSHAKE_MS = const(1400)
+
+
+class Rp2(Board):
+    def __init__(self, config: "Settings", config_folder: str, state_folder: str) -> None:
+        self._watchdog_base, self._uarts = _RP2350 if "RP2350" in sys.implementation._machine else _RP2040
+        stall_ms = _HANDSHAKE_MS if config["mqtt"] and config["mqtt"]["tls"] else _ERASE_MS
+        # Taken now, while the heap is in one piece, and kept when a module is set up again.
+        self._rings = {
+            radio["unit"]: bytearray(max(1024, min(radio["baud"], 115200) // 10 * stall_ms // 1000))
+            for radio in config["radios"]
+            if radio["bus"] == "uart"
+        }
+        super().__init__(config, config_folder, state_folder)
+
+    def open_uart(self, radio: "Settings", baud: int) -> "Serial":
+        unit = radio["unit"]
+        uart = load("wmbridge.ports.rp2_uart").DmaUart
+        return uart(radio, baud, self._uarts[unit], self._rings[unit], self._count_overrun)
+
+    def input_pin(self, number: int) -> "InputPin":
+        return load("wmbridge.ports.interrupts").InputPin(number, hard=True)
+
+    def reset_cause(self) -> str:
+        """`machine.reset_cause` takes `machine.reset` for a bite of the watchdog; the register tells them apart."""
+        return _CAUSES[mem32[self._watchdog_base + _WATCHDOG_REASON] & 3]
+
+    def release_watchdog(self) -> None:
+        mem32[self._watchdog_base + _CLEAR_BITS] = _WATCHDOG_ENABLE
+        self._watchdog = None
+
+
+def create(config: "Settings", config_folder: str, state_folder: str) -> "Port":
+    return Rp2(config, config_folder, state_folder)
