@@ -137,8 +137,7 @@ class Formats:
                     _keep(self._in_use, (signature, headers, steps))
                     self._store(headers)
                     break
-        if full or known or not message.sealed:  # a CI-field that was encrypted vouches for the key too
-            message.doubt = ""
+        message.doubt = ""  # values come only with two more CRCs that fit
         if not full:
             if known:
                 raise DecodeError("malformed: the compact frame's CRC does not fit its values")

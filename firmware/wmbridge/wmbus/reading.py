@@ -19,6 +19,7 @@ class Reading:
     plan: "Plan | None" = None
     texts: "list[str]"  # of the plan's records
     _alarms = ""
+    _listed: "list[str] | None" = None
     _fields: "dict[str, str] | None" = None
 
     def __init__(self, message: "Message", model: "Model", error: "str | None" = None) -> None:
@@ -39,7 +40,8 @@ class Reading:
         """Add a field that no standard record holds, with the place of its bytes in the payload."""
         if text is not NULL and not (self.plan and name in self.plan.names):
             self.added.append((name, text, at, size))
-            self._fields = None
+            if self._listed:
+                self._listed = self._fields = None
 
     def alarm(self, bits: int, names: str, source: str) -> None:
         """Put the set `bits` into the status. `names` has a comma after each bit's name, lowest first.
@@ -57,13 +59,15 @@ class Reading:
         if bits:
             words.append("%s_%02X" % (source, bits))
         self._alarms = " ".join(words)
-        self._fields = None
+        self._listed = self._fields = None
 
     def _members(self) -> "list[str]":
         """Return names and values by turns. Unlike a dict, a list keeps its order on MicroPython."""
         if self.error:
             return []
-        members = ["status", '"%s"' % self._alarms if self._alarms else '"OK"']
+        if self._listed:
+            return self._listed
+        members = self._listed = ["status", '"%s"' % self._alarms if self._alarms else '"OK"']
         if self.plan:
             for pair in zip(self.plan.names, self.texts):
                 if pair[0] and pair[1] is not NULL:

@@ -121,16 +121,19 @@ def _is_stray(data: bytes, at: int) -> bool:
     return not (0 < rest[0] & 0xBF < 15 and (len(rest) == 1 or rest[1] < 0x80 or rest[1] in (0xFB, 0xFD)))
 
 
-def _evidence(record: Record) -> int:
-    """Return roughly how many bits less likely this header is in random bytes than from a meter."""
+def _evidence(record: Record, data: bytes) -> int:
+    """Return roughly log2 of how much likelier this header is from a meter than in random bytes."""
+    bits = (-2 if record.function else 2) + (1 if record.coding in "ib" else -4 if record.coding == "-" else 0)
+    at = record.at
+    while data[at] > 127:  # a meter's DIFE seldom has both a storage number and a tariff or subunit
+        at += 1
+        bits += -3 if data[at] & 0x70 and data[at] & 15 else 1
+    codes = record.codes
     if record.kind == "?":
-        return -3
-    difes = record.start - record.at - len(record.codes) - 1
-    if record.derived or record.kind == "m" or record.coding not in "ibr" or difes > 2 or (difes and record.function):
-        return 0
-    if difes or record.function:
-        return 2
-    return 6 if record.quantity in ("energy", "volume", "hca", "date", "datetime", "error_flags") else 4
+        return bits - 6
+    if codes[0] in (0xFB, 0xFD, 0xFF) or record.quantity in ("energy", "volume", "hca", "date", "datetime"):
+        bits += 2
+    return bits + (-4 if record.derived and b"\xff" not in codes[:3] else 1)
 
 
 def split(data: bytes, sealed: int) -> "tuple[list[Record], int, int]":
@@ -145,7 +148,7 @@ def split(data: bytes, sealed: int) -> "tuple[list[Record], int, int]":
     while at < len(data):
         start, bits = at, 0
         if data[at] == _FILLER:
-            bits = 8 if at > 1 else 0
+            bits = 0 if at < 2 else 3 if data[at:sealed].strip(b"\x2f") else 8
             at += 1
         elif data[at] in (0x0F, 0x1F):
             records.append(Record(at, at + 1, len(data) - at - 1, "x"))
@@ -159,7 +162,7 @@ def split(data: bytes, sealed: int) -> "tuple[list[Record], int, int]":
                 raise DecodeError(error.args[0], evidence)
             at = record.start + record.size
             if record.size or record.variable or any(data[start:at]):  # two zero bytes are padding
-                bits = _evidence(record)
+                bits = _evidence(record, data)
                 records.append(record)
         if at <= sealed:
             evidence += bits + (2 if at == sealed else 0)

@@ -17,37 +17,43 @@ _HISTORY = const(0x70)  # plus n: one byte, then n + 1 monthly totals, newest fi
 _PADDING = const(0xFF)
 _TRAILER_BYTES = const(4)  # at most: a checksum ends the data
 
-_TAGS_BY_SIZE = (
-    (1, b"\xa2\xa5\xa9\xaf"),
-    (2, b"\x11\x41\x43\xa7\xa8\xaa\xab\xac\xad\xb4"),
-    (3, b"\x01\x44\xa6\xd0\xd3" + bytes(range(0xB6, 0xC8))),
-    (4, b"\x00\x10\x42\xa0\xa1\xa4\xf0"),
-    (5, b"\xb0"),
-    (6, b"\x40\x8b\x8c"),
-    (7, b"\x8e\xa3"),
-    (8, b"\xb1\xb3"),
-    (9, b"\x8a"),
-    (10, b"\x80\x81\x82\x83\x84\x86\x87"),
-    (11, b"\x85\x88\x8f"),
-    (16, b"\xb2\xb5"),
-)
+
+def _sizes() -> bytearray:
+    """Return the size of each tag's value; 0 for a tag that is not known."""
+    sizes = bytearray(256)
+    for size, tags in (
+        (1, b"\xa2\xa5\xa9\xaf"),
+        (2, b"\x11\x41\x43\xa7\xa8\xaa\xab\xac\xad\xb4"),
+        (3, b"\x01\x44\xa6\xd0\xd3" + bytes(range(0xB6, 0xC8))),
+        (4, b"\x00\x10\x42\xa0\xa1\xa4\xf0"),
+        (5, b"\xb0"),
+        (6, b"\x40\x8b\x8c"),
+        (7, b"\x8e\xa3"),
+        (8, b"\xb1\xb3"),
+        (9, b"\x8a"),
+        (10, b"\x80\x81\x82\x83\x84\x86\x87"),
+        (11, b"\x85\x88\x8f"),
+        (16, b"\xb2\xb5"),
+    ):
+        for tag in tags:
+            sizes[tag] = size
+    for count in range(1, 13):
+        sizes[_HISTORY + count] = 5 + 4 * count
+    return sizes
 
 
-def _size(tag: bytes) -> int:
-    """Return 0 for a tag that is not known."""
-    if _HISTORY < tag[0] <= _HISTORY + 12:
-        return 5 + 4 * (tag[0] - _HISTORY)
-    for size, tags in _TAGS_BY_SIZE:
-        if tag in tags:
-            return size
-    return 0
+_SIZES = _sizes()
+_MONTHS = [
+    ("target_storage_%d_m3" % (month + 1) if month else "target_m3", 1 + 4 * month, 4, unsigned, THOUSANDTHS)
+    for month in range(13)
+]
 
 
 def _places(payload: bytes, at: int) -> "tuple[dict[int, int], bool]":
     """Return where each tag's value starts, and whether the tags went on to the end."""
     places: dict[int, int] = {}
     while at < len(payload) and payload[at] != _PADDING:
-        size = _size(payload[at : at + 1])
+        size = _SIZES[payload[at]]
         if not size or at + size >= len(payload) or payload[at] in places:
             break
         places[payload[at]] = at + 1
@@ -71,8 +77,6 @@ def unpack(message: "Message", reading: "Reading") -> bool:
         read(reading, places[_DAYS_IN_USE], (("operating_time_h", 0, 2, unsigned, (0, None, (24, 1, 0))),))
     for tag in sorted(places):
         if _HISTORY < tag <= _HISTORY + 12:
-            for month in range(tag - _HISTORY + 1):
-                name = "target_storage_%d_m3" % (month + 1) if month else "target_m3"
-                read(reading, places[tag], ((name, 1 + 4 * month, 4, unsigned, THOUSANDTHS),))
+            read(reading, places[tag], _MONTHS[: tag - _HISTORY + 1])
             break
     return True

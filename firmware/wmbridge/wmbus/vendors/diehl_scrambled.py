@@ -3,12 +3,16 @@
 All after the telegram's 15th byte is combined with the output of a shift register, seeded from a key and the header.
 """
 
-import struct
-
 from wmbridge.compat import const
 from wmbridge.wmbus import MISSING_KEY, WRONG_KEY, DecodeError, records, values
+from wmbridge.wmbus.aes import xor
 from wmbridge.wmbus.message import EVIDENCE_BITS
 from wmbridge.wmbus.vendors.layout import THOUSANDTHS, number, read, standard_date, take
+
+try:
+    from wmbridge.wmbus.vendors.diehl_viper import descramble
+except (ImportError, ValueError):  # CPython, or an .mpy for another processor
+    from wmbridge.wmbus.vendors.diehl_plain import descramble
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +21,7 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.message import Message
     from wmbridge.wmbus.reading import Reading
 
-_FACTORY_SEEDS = (0xDFD109E8, 0xB71F0AE8)  # the two halves of each factory key, combined
+_FACTORY_SEEDS = (b"\xdf\xd1\x09\xe8", b"\xb7\x1f\x0a\xe8")  # the two halves of each factory key, combined
 _CLEAR_BYTES = const(15)
 _CHECK_BYTE = const(0x4B)
 _VOLUME = const(2)  # in the upper bits of the header's last byte
@@ -30,33 +34,12 @@ _ALARMS = (
 )
 
 
-def _stream(seed: int, bits: int) -> int:
-    """Return the register's next bits, first one highest. Each is the sum of those 2, 3, 12 and 32 places back.
-
-    Squaring the polynomial shows that twice these distances hold too, so each step can yield ever more bits.
-    """
-    known, scale = 32, 1
-    while known < 32 + bits:
-        if known >= 64 * scale:
-            scale *= 2
-        width = 2 * scale
-        seed = seed << width | (seed ^ seed >> scale ^ seed >> 10 * scale ^ seed >> 30 * scale) & (1 << width) - 1
-        known += width
-    return seed >> known - 32 - bits & (1 << bits) - 1
-
-
 def _candidates(message: "Message") -> "Iterator[bytes]":
-    """Yield the scrambled part as each key would open it. The user's key is the first 8 of its 16 bytes."""
-    data = message.data
-    scrambled = data[_CLEAR_BYTES:]
-    first, second, third = struct.unpack_from(">III", data, 2)
-    seeds = list(_FACTORY_SEEDS)
-    if message.key:
-        upper, lower = struct.unpack_from(">II", message.key)
-        seeds.append(upper ^ lower)
-    for seed in seeds:
-        stream = _stream(seed ^ first ^ second ^ third, 8 * len(scrambled))
-        yield (int.from_bytes(scrambled, "big") ^ stream).to_bytes(len(scrambled), "big")
+    """Yield the scrambled part as each key would open it. Of the user's key, the first 8 bytes count."""
+    data, key = message.data, message.key
+    scrambled, header = data[_CLEAR_BYTES:], xor(xor(data[2:6], data[6:]), data[10:])
+    for seed in _FACTORY_SEEDS + ((xor(key[:4], key[4:]),) if key else ()):
+        yield descramble(scrambled, xor(seed, header))
     yield scrambled  # as a log holds it
 
 

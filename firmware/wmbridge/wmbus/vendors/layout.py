@@ -20,11 +20,12 @@ WHOLE = (0, None, None)
 TENTHS = (-1, None, None)
 HUNDREDTHS = (-2, None, None)
 THOUSANDTHS = (-3, None, None)
+_TOO_SHORT = "malformed: the manufacturer's data ends too early"
 
 
 def take(payload: bytes, at: int, size: int) -> bytes:
     if at + size > len(payload):
-        raise DecodeError("malformed: the manufacturer's data ends too early")
+        raise DecodeError(_TOO_SHORT)
     return payload[at : at + size]
 
 
@@ -34,9 +35,13 @@ def number(payload: bytes, at: int, size: int) -> int:
 
 def read(reading: "Reading", base: int, rows: "Iterable[Row]") -> None:
     """Add a layout's fields, with its offsets counted from `base` in the payload."""
-    payload = reading.message.payload
+    payload, add = reading.message.payload, reading.add
+    room = len(payload) - base
     for name, at, size, convert, argument in rows:
-        reading.add(name, convert(take(payload, base + at, size), argument), base + at, size)
+        if at + size > room:
+            raise DecodeError(_TOO_SHORT)
+        at += base
+        add(name, convert(payload[at : at + size], argument), at, size)
 
 
 def meaning(code: int) -> "tuple[str, Form]":

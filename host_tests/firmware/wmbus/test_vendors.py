@@ -1,0 +1,114 @@
+from datetime import datetime, timedelta
+
+import pytest
+
+from support import telegrams as t
+from support import vendor_telegrams as v
+from support.telegrams import decode, error, values
+from wmbridge.wmbus import part, vendors
+from wmbridge.wmbus.decoder import Decoder
+
+
+@pytest.mark.parametrize("name", v.SAMPLES)
+def test_a_vendor_encoding_is_chosen_from_the_header(name):
+    data, key, expected = v.SAMPLES[name]
+    found = values(data, key)
+    assert {name: found.get(name) for name in expected} == expected, found
+    assert decode(data, key)["id"] == "12345678"
+
+
+@pytest.mark.parametrize("name", v.SAMPLES)
+def test_a_shortened_vendor_telegram_never_gives_another_main_value(name):
+    data, key, _ = v.SAMPLES[name]
+    decoder = Decoder()
+    whole = decoder.decode(data, key)
+    for size in range(11, len(data)):
+        reading = decoder.decode(bytes([size - 1]) + data[1:size], key)
+        assert not (reading.error or "").startswith("internal")
+        if whole.main and name != "tariffs without a total":  # what is left of that one is a sound telegram
+            assert reading.fields.get(whole.main) in (None, whole.fields[whole.main]), size
+
+
+def test_only_rising_registers_are_called_total():
+    totals = {name for data, key, _ in v.SAMPLES.values() for name in values(data, key) if name.startswith("total_")}
+    assert {name for name in totals if "tariff" not in name} == {
+        "total_m3",
+        "total_volume_m3",
+        "total_energy_consumption_kwh",
+        "total_energy_production_kwh",
+    }
+
+
+def test_every_listed_maker_has_its_module():
+    for row in vendors.MAKERS.strip().splitlines():
+        module, *makers = row.split()
+        for profile in part("vendors." + module).PROFILES:
+            assert set(profile.get("manufacturer", "").split()) <= set(makers)
+
+
+@pytest.mark.parametrize(
+    ("name", "media"), [("techem water", "cold water"), ("techem heat", "heat"), ("apator 08", "water")]
+)
+def test_a_makers_own_device_type_becomes_the_standard_one(name, media):
+    assert decode(v.SAMPLES[name][0])["media"] == media
+
+
+def test_a_qundis_clip_on_module_shows_its_meters_medium():
+    assert decode(v.walk_by("13", 0x37, before="0779 78563412 9344 16 06"))["media"] == "warm water"
+
+
+@pytest.mark.parametrize(
+    "maker", [("TCH", 4, 0x45), ("APA", 7, 5), ("QDS", 7, 0x16), ("BMT", 7, 5), ("ZRI", 7, 0x0B), ("SAP", 7, 0)]
+)
+def test_standard_records_of_such_a_maker_are_still_read(maker):
+    assert values(t.plain(t.WATER, t.address(*maker)))["flow_m3h"] == "0.018"
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (v.walk_by("13", 7, secured="35"), "unsupported: Qundis walk-by data with the maker's own encryption"),
+        (v.walk_by("5A", 7), "unsupported: Qundis walk-by data with the unit 0x5A"),
+        (v.techem("A2 06 1F31 5900 1004 3100", 0x72, 0x99), "unsupported: manufacturer-specific data"),
+        (v.techem("A2 77 9F31 0204 1004 8300 C408 F709", 0x80, 0x69), "unsupported: Techem frame type 0x77"),
+        (t.plain("2F2F 0F 01020304050607 EE 10 40E20100", t.address("APA", 7, 5)), "unsupported: Apator data"),
+        (t.diehl("A2 01 1D 00 05", v.IZAR), "unsupported: an Izar frame with the unit 0x05"),
+        (v.SAMPLES["izar with its own key"][0], "missing key"),
+        (v.na1(key=t.KEY), "missing key"),
+        (v.sharky(t.WATER * 2, t.KEY), "missing key"),
+    ],
+)
+def test_a_variant_that_is_not_understood_is_refused_rather_than_guessed(data, cause):
+    assert error(data).startswith(cause)
+
+
+@pytest.mark.parametrize("records", ["821003 0100 823003 0100", "8A1003 0100 8A2003 FFFF", "822003 0100"])
+def test_tariffs_are_not_summed_if_one_is_missing(records):
+    assert Decoder().decode(t.plain(records, t.address("APA", 2, 2))).main is None
+
+
+def test_seconds_since_2000_become_the_right_date():
+    decoder = Decoder()
+    for day in range(1, 9000, 7):
+        now = datetime(2000, 1, 1) + timedelta(days=day, seconds=day * 9)
+        assert values(v.na1(now=now), None, decoder)["meter_datetime"] == str(now)
+
+
+def test_all_fifteen_records_of_a_repeaters_status_are_named():
+    status = t.plain(v.REPEATER.format(start="FFFF"), t.address("LAS", 0x32, 11, "00010067"), status=4)
+    assert values(status)["hops"] == []
+    assert values(t.repeated(status, ("00010068", -75), ("00010069", -90))) == {
+        "status": "POWER_LOW",
+        "routed_messages": 4294967294,
+        "used_routing_slots": 96,
+        "software_version": "149",
+        "listening": True,
+        "mode_change_in_s": 25,
+        "listen_timer": 40,
+        "pause_timer": 1420,
+        "listening_weekdays": "Sun Mon Sat",
+        "start_time": "unused",
+        "meter_datetime": "2000-01-01 00:01:02",
+        "battery_v": "3.6",
+        "hops": [{"id": "00010068", "rssi_dbm": -75}, {"id": "00010069", "rssi_dbm": -90}],
+    }
