@@ -11,7 +11,7 @@ _UNUSED = {
     "Response": "types_map set_cookie delete_cookie redirect send_file",
     "URLPattern": "register_type __repr__",
     "HTTPException": "__repr__",
-    "Microdot": "put patch query after_request after_error_request errorhandler mount abort start_server run shutdown "
+    "Microdot": "put patch query after_request after_error_request mount abort start_server run shutdown "
     "handle_request",
 }
 

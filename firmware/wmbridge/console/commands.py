@@ -74,7 +74,7 @@ def _table_line(row: dict) -> str:
     rssi_dbm, age_s = row["rssi_dbm"], row["age_s"]
     heard = ("" if rssi_dbm is None else rssi_dbm, "never" if age_s is None else _duration(age_s))
     cells = (row["id"], row["manufacturer"] or "", (row["media"] or "")[:20]) + heard
-    return (_ROW % (cells + (row["key"], row.get("name", "")))).rstrip()
+    return (_ROW % (cells + (row["key"], row.get("name") or ""))).rstrip()
 
 
 class Commands:
@@ -97,17 +97,17 @@ class Commands:
             yield "Usage: " + usage
             return
         try:
-            yield from getattr(self, "_" + usage.split()[0])(words[1] if words[1:] else None, line)
+            yield from getattr(self, "do_" + usage.split()[0])(words[1] if words[1:] else None, line)
         except ConfigError as error:
             yield from str(error).split("\n")
         except MemoryError:
             yield "There is not enough memory for that."
 
-    def _help(self, _word: str | None, _line: str) -> "Iterator[str]":
+    def do_help(self, _word: str | None, _line: str) -> "Iterator[str]":
         for usage in _USAGE:
             yield "%-23s%s" % usage
 
-    def _status(self, _word: str | None, _line: str) -> "Iterator[str]":
+    def do_status(self, _word: str | None, _line: str) -> "Iterator[str]":
         diag = self._bridge.diag()
         name, uptime = self._bridge.config["name"], _duration(diag.pop("uptime_s"))
         yield "%s: wmbridge %s on %s, up %s" % (name, diag.pop("version"), diag.pop("board"), uptime)
@@ -121,7 +121,7 @@ class Commands:
             yield "%-12s %s" % ("last_crash", crash["time"] or "")
             yield from crash["traceback"].strip().split("\n")
 
-    def _meters(self, _word: str | None, _line: str) -> "Iterator[str]":
+    def do_meters(self, _word: str | None, _line: str) -> "Iterator[str]":
         yield _ROW % ("id", "maker", "medium", "dBm", "age", "key", "name")
         count = 0
         for rows in (self._survey.configured(), self._survey.others()):
@@ -133,7 +133,7 @@ class Commands:
         elif not count:
             yield "No meter has been heard yet."
 
-    def _watch(self, word: str | None, _line: str) -> "Iterator[str]":
+    def do_watch(self, word: str | None, _line: str) -> "Iterator[str]":
         self._watched = None if word in (None, "all", "off") else self._survey.edit("check_id", word)
         self._repl.show_telegrams = word in (None, "all")
         self._repl.quiet_until_s = 0
@@ -164,7 +164,7 @@ class Commands:
         except MemoryError:
             return "not enough memory to decode it"
 
-    def _add(self, word: str | None, line: str) -> "Iterator[str]":
+    def do_add(self, word: str | None, line: str) -> "Iterator[str]":
         start, end = key_span(line)
         saved = self._survey.edit("add", {"id": word, "key": line[start:end], "name": line[end:].strip()})
         self._awaited = saved["id"] if saved["verdict"] == "waiting" else None
@@ -172,14 +172,14 @@ class Commands:
         if saved["verdict"] == "works":
             yield _values(saved["reading"])
 
-    def _remove(self, word: str | None, _line: str) -> "Iterator[str]":
+    def do_remove(self, word: str | None, _line: str) -> "Iterator[str]":
         self._survey.edit("remove", word)
         yield "Removed."
 
     def _tracer(self, radio: str) -> "Callable[[str, bytes], None]":
         return lambda direction, frame: self._repl.log("%s %s %s" % (radio, direction, frame.hex().upper()))
 
-    def _trace(self, word: str | None, line: str) -> "Iterator[str]":
+    def do_trace(self, word: str | None, line: str) -> "Iterator[str]":
         radios = self._bridge.radios
         wanted = word and line.lower().split(None, 1)[1].strip()  # a radio's name may hold spaces
         traced = [radio.name for radio in radios if wanted in (None, "all", radio.name.lower())]

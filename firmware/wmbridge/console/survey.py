@@ -60,7 +60,7 @@ class Survey:
         if meter.heard_s is not None:
             rssi_dbm, heard_s = meter.rssi_dbm, meter.heard_s
         row = self._row(meter.id, sender, rssi_dbm, heard_s, encrypted)
-        row["name"] = meter.name
+        row["name"] = None if meter.name == meter.id else meter.name
         if meter.key:
             row["key"] = "set"
         return row

@@ -82,7 +82,7 @@ class Web:
         app = self._app = Microdot()
         app.options_handler = None  # type: ignore[assignment]
         app.before_request(self._guard)
-        app.error_handlers[MemoryError] = self._out_of_memory
+        app.errorhandler(MemoryError)(self._out_of_memory)  # type: ignore[arg-type]
         app.get("/")(self._page)
         app.post("/api/login")(self._sign_in)
         app.delete("/api/login")(self._sign_out)

@@ -1,4 +1,5 @@
 import asyncio
+import importlib
 import pkgutil
 import re
 import shutil
@@ -30,8 +31,9 @@ async def test_a_board_listens_on_port_80_of_every_interface(rig):
 
 def test_every_part_of_the_page_is_sent_and_is_small():
     sent = [piece for piece in page.pieces("") if isinstance(piece, bytes)]
-    assert len(sent) == len(list(pkgutil.iter_modules(page.__path__)))
-    assert max(map(len, sent)) < 2560
+    parts = [importlib.import_module(f"{page.__name__}.{part.name}") for part in pkgutil.iter_modules(page.__path__)]
+    assert sorted(sent) == sorted(piece for part in parts for piece in part.PIECES)
+    assert max(map(len, sent)) <= 1024
 
 
 @pytest.mark.parametrize("case", [("GET", "/api/state"), ("POST", "/api/meters"), ("DELETE", "/api/meters/1")])
@@ -97,7 +99,7 @@ async def test_a_key_gets_its_verdict_at_once_and_is_never_read_back(rig):
     assert (await add(id="2", key=KEY)).json()["verdict"] == "waiting"
     answers.append(await rig.request("GET", "/api/state", token=token))
     assert [(row["name"], row["key"]) for row in answers[-1].json()["meters"]] == [
-        ("00000002", "set"),
+        (None, "set"),
         ("Kitchen", "set"),
     ]
     assert not any(KEY[:30] in answer.text.lower() or PASSWORD in answer.text for answer in answers)

@@ -1,7 +1,8 @@
 """The web page's HTML, CSS and JavaScript.
 
 They are modules, not data files, so that they reach a board by every way of installing, a frozen image too.
-Each is about 2 KB, and in RAM only while it is sent. They are bytes, so ASCII only.
+Each is in RAM only while it is sent, in pieces of at most 1 KB, since a heap that has run for long has no larger
+holes. They are bytes, so ASCII only.
 """
 
 from wmbridge.compat import load, unload
@@ -15,20 +16,20 @@ _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8"><title>wmbridge<
 <style nonce="%s">"""
 
 
-def _text(part: str) -> bytes:
-    module = "wmbridge.console.page." + part
-    try:
-        return load(module).TEXT
-    finally:
+def _parts(*names: str) -> "Iterator[bytes]":
+    for name in names:
+        module = "wmbridge.console.page." + name
+        part = load(module).PIECES
         unload(module)
+        yield from part
 
 
 def pieces(nonce: str) -> "Iterator[str | bytes]":
     yield _HEAD % nonce
-    yield from map(_text, ("style_page", "style_controls", "style_meters"))
+    yield from _parts("style_page", "style_controls", "style_meters")
     yield "</style>"
-    yield _text("markup")
+    yield from _parts("markup")
     yield '<script nonce="%s">"use strict";' % nonce
-    yield from map(_text, ("script_parts", "script_health", "script_readings", "script_heard"))
-    yield from map(_text, ("script_editor", "script_session"))
+    yield from _parts("script_parts", "script_health", "script_readings", "script_heard")
+    yield from _parts("script_editor", "script_session")
     yield "</script></html>"

@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 <header>
   <h1 id="title">wmbridge</h1><span id="link" role="status"></span>
   <button id="sign-out" hidden>Sign out</button>
@@ -6,10 +7,13 @@ TEXT = rb"""
 <noscript>This page needs JavaScript.</noscript>
 <form id="login" class="card" hidden>
   <h2>Sign in</h2>
+  <input autocomplete="username" value="wmbridge" hidden><!-- password managers want one -->
   <label>Password <input id="password" type="password" autocomplete="current-password" maxlength="64" required></label>
   <p id="login-error" class="bad" role="alert"></p>
   <button class="primary">Sign in</button>
 </form>
+""",
+    rb"""
 <main id="main" hidden>
   <section id="health" aria-label="Health"></section>
   <details id="crash" class="card" hidden><summary>The last crash</summary><pre id="traceback"></pre></details>
@@ -25,6 +29,8 @@ TEXT = rb"""
   </table>
   <p id="heard-note" class="note"></p>
 </main>
+""",
+    rb"""
 <dialog id="editor" class="card"><form id="meter-form" autocomplete="off">
   <h2 id="editor-title"></h2>
   <label>Id <input id="id" class="mono" maxlength="20" placeholder="As printed on the meter" required></label>
@@ -36,4 +42,5 @@ TEXT = rb"""
     <button id="close" type="button">Close</button><button id="save" class="primary">Save</button>
   </div>
 </form></dialog>
-"""
+""",
+)

@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 let awaited = null; // the id of a meter that was saved before any telegram of it could be tried
 
 function setVerdict(className, text) {
@@ -21,7 +22,8 @@ function openEditor(meter, configured) {
 }
 
 const valueLine = reading => reading?.main ? "\n" + field(reading.main, reading.fields[reading.main]).join(" ") : "";
-
+""",
+    rb"""
 function showAwaited({meters}) {
   const reading = meters.find(meter => meter.id === awaited)?.reading;
   if (reading?.error) setVerdict("bad", `A telegram came, but cannot be read: ${reading.error}.`);
@@ -38,6 +40,8 @@ async function change(work) {
 $("add").onclick = () => openEditor({}, false);
 $("close").onclick = () => $("editor").close();
 $("editor").onclose = () => { if (!$("editor").open) $("key").value = ""; };
+""",
+    rb"""
 $("meter-form").onsubmit = event => {
   event.preventDefault();
   change(async () => {
@@ -51,4 +55,5 @@ $("remove").onclick = () => confirm("Remove this meter? Its key is forgotten.") 
   await api("DELETE", "meters/" + $("id").value);
   $("editor").close();
 });
-"""
+""",
+)

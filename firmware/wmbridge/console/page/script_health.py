@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 const tile = (title, colour, value, detail) =>
   el("div", "card", el("small", "", title), el("b", colour, value), el("small", "", detail));
 
@@ -13,15 +14,24 @@ function mqttTile({services: {mqtt}, outbox}) {
   if (mqtt.connected) return tile("MQTT", "good", "connected", waiting || "nothing waiting");
   return tile("MQTT", "bad", "not connected", joined(mqtt.error, waiting));
 }
-
+""",
+    rb"""
+function acriosTile({server_silent, error, state}) {
+  const trouble = error || server_silent && "no answer";
+  return tile("ACRIOS server", trouble ? "bad" : "good", trouble ? "unreachable" : state, trouble || "");
+}
+""",
+    rb"""
 function showHealth({diag}) {
   const free = diag.free_heap && `${Math.round(diag.free_heap / 1024)} KB free`;
-  const tiles = [tile(`wmbridge ${diag.version}`, "", "up " + duration(diag.uptime_s), joined(diag.board, free))];
-  if (diag.wifi?.ssid) tiles.push(tile("Wi-Fi", "", diag.wifi.ssid, signal(diag.wifi.rssi_dbm)));
+  const tiles = [tile(`wmbridge ${diag.version}`, "", "up " + duration(diag.uptime_s), free || diag.board)];
+  if (diag.wifi.up) tiles.push(tile("Wi-Fi", "", signal(diag.wifi.rssi_dbm), diag.time ? "" : "clock not set"));
   if (diag.services.mqtt) tiles.push(mqttTile(diag));
+  if (diag.services.acrios) tiles.push(acriosTile(diag.services.acrios));
   $("health").replaceChildren(...tiles, ...Object.entries(diag.radios).sort().map(radioTile));
   const crash = diag.last_crash, text = crash ? [crash.time, crash.traceback].filter(Boolean).join("\n") : "";
   $("crash").hidden = !crash;
   if ($("traceback").textContent !== text) $("traceback").textContent = text;
 }
-"""
+""",
+)

@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 function makeRow() {
   const add = el("button", "", "Add");
   const row = el("tr", "", el("td", ""), el("td", ""), el("td", ""), el("td", ""), el("td", "", add));
@@ -11,12 +12,13 @@ function fillRow(row, meter) {
   who.replaceChildren(el("span", "mono", meter.id), el("small", "", joined(meter.manufacturer, meter.media)));
   strength.replaceChildren(signal(meter.rssi_dbm));
   age.replaceChildren(ago(meter.age_s));
-  key.replaceChildren(el("span", meter.key === "needed" ? "warn" : "note", meter.key));
+  key.replaceChildren(meter.key === "needed" ? el("span", "warn", "needed") : el("span", "note", "not needed"));
 }
-
+""",
+    rb"""
 // Rows stand in order of id: by signal, they would move under the finger that is about to choose one.
 function showMeters({meters, heard, diag}) {
-  const words = $("search").value.toLowerCase().trim();
+  const words = $("search").value.toLowerCase().trim().replace(/(\d) (?=\d)/g, "$1"); // as printed: 3322 5544
   const found = heard.filter(meter => joined(meter.id, meter.manufacturer, meter.media).toLowerCase().includes(words));
   found.sort((a, b) => a.id.localeCompare(b.id));
   sync($("meters"), meters, meter => meter.id, makeCard, fillCard);
@@ -27,4 +29,5 @@ function showMeters({meters, heard, diag}) {
     ? "More meters are heard than fit here; these are the strongest. Any can be added by its id."
     : found.length ? "" : words ? "No meter matches." : "None yet. Some meters send only every few minutes.";
 }
-"""
+""",
+)

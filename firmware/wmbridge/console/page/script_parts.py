@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 const $ = id => document.getElementById(id);
 
 // The only way that anything reaches the page: strings become text nodes, never markup.
@@ -22,7 +23,8 @@ function sync(parent, items, keyOf, make, fill) {
   });
   unused.forEach(node => node.remove());
 }
-
+""",
+    rb"""
 function duration(seconds) {
   for (const [size, unit] of [[86400, "days"], [3600, "h"], [60, "min"]])
     if (seconds >= 2 * size) return `${Math.floor(seconds / size)} ${unit}`;
@@ -38,4 +40,5 @@ function signal(dbm) {
   const colour = dbm >= -85 ? "good" : dbm >= -95 ? "warn" : "bad";
   return el("span", "signal", el("span", "bars " + colour, ...bars), `${dbm} dBm`);
 }
-"""
+""",
+)

@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 const REFRESH_MS = 3000;
 let state = null, timer = 0, latest = 0;
 
@@ -23,7 +24,8 @@ function signedIn(yes) {
   $("editor").close();
   $("password").focus();
 }
-
+""",
+    rb"""
 async function refresh(everything) {
   const turn = ++latest;
   clearTimeout(timer);
@@ -41,7 +43,8 @@ async function refresh(everything) {
   $("main").hidden = false;
   if (state.meters.some(meter => !known.has(meter.id) && !("reading" in meter))) refresh(true); // added elsewhere
 }
-
+""",
+    rb"""
 $("login").onsubmit = async event => {
   event.preventDefault();
   try {
@@ -54,4 +57,5 @@ $("sign-out").onclick = () => api("DELETE", "login").catch(() => {}).then(() => 
 $("search").oninput = () => state && showMeters(state);
 document.onvisibilitychange = () => refresh();
 signedIn(Boolean(sessionStorage.token));
-"""
+""",
+)

@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 button, input {
   min-height: 2.4rem; padding: 0 .8rem; border: 1px solid var(--line); border-radius: 8px;
   background: var(--card); color: var(--text); font: inherit;
@@ -16,7 +17,10 @@ label { display: grid; gap: .2rem; margin-top: .8rem; color: var(--faint) }
 dialog.card { width: 27rem; padding: 1.25rem; color: inherit }
 dialog::backdrop { background: #0009 }
 #verdict { white-space: pre-line; overflow-wrap: anywhere }
+""",
+    rb"""
 #verdict[class] { padding: .6rem .8rem; border-left: 4px solid; border-radius: 4px; background: var(--page) }
 .buttons { display: flex; justify-content: end; gap: .5rem }
 #remove { margin-right: auto }
-"""
+""",
+)

@@ -1,4 +1,5 @@
-TEXT = rb"""
+PIECES = (
+    rb"""
 :root {
   color-scheme: light dark;
   --page: #f3f5f7; --card: #fff; --text: #17212b; --faint: #5d6b79; --line: #dde3e9;
@@ -23,6 +24,8 @@ h2 { font-size: 1.1rem }
 h3 { font-size: 1rem }
 #link, .heading h2 { flex: 1 0 auto }
 small, .note { color: var(--faint); font-size: .85rem; font-weight: 400 }
+""",
+    rb"""
 pre { overflow: auto }
 .mono { font-family: ui-monospace, monospace }
 .card { padding: .8rem 1rem; border: 1px solid var(--line); border-radius: 12px; background: var(--card) }
@@ -32,4 +35,5 @@ pre { overflow: auto }
 #health { display: grid; gap: .6rem; grid-template-columns: repeat(auto-fit, minmax(9.5rem, 1fr)) }
 #health .card { display: grid; align-content: start; padding: .6rem .8rem; overflow-wrap: anywhere }
 #crash { margin-top: .6rem }
-"""
+""",
+)
