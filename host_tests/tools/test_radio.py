@@ -5,11 +5,13 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 import serial
 
 from support.codec_checks import TELEGRAM
+from wmbridge.config.radios import radio as checked_radio
 from wmbridge.radios import DRIVERS
 from wmbridge.radios.prompt import command_names
 from wmbridge_tools import cli, simulators
@@ -118,6 +120,13 @@ def test_help_needs_no_module(radio, radio_type):
     assert code == 0
     assert "attach_rssi: true or false" in output
     assert "None" not in output
+
+
+@pytest.mark.parametrize("radio_type", DRIVERS)
+def test_the_manual_names_every_command_and_setting(radio_type):
+    manual = (Path(__file__).parents[2] / "docs" / "radios.md").read_text()
+    names = [*command_names(radio_type), *checked_radio({"type": radio_type})]
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ class Driver:
                 self._reset_pin = self._port.output_pin(self._radio["pins"]["reset"], 1)
             self._bus = self._open_bus()
         except (OSError, ValueError) as error:
-            raise RadioError("%s: cannot open %s: %s" % (self.title, self._radio["port"] or self._radio["bus"], error))
+            raise self._error("open the bus", str(error))
         self._fault = None
         self._parser = self.codec.Parser(self.counters)
         self._reader = asyncio.create_task(self._read(self._bus))

@@ -22,7 +22,7 @@ _I2C_ADDRESSES = (0x62, 0x5A)
 _EEPROM_TIMEOUT_MS = const(1500)  # a write takes up to 500 ms
 _PROBE_TIMEOUT_MS = const(600)
 _DEFAULT_NDATA_DELAY_MS = const(5)
-_MOST_HELD = const(32)
+_MOST_HELD = const(64)
 _WEAKEST_DBM = const(-125)
 _STRONGEST_DBM = const(-5)
 
@@ -53,7 +53,7 @@ class Listener(Driver):
         self.mode = mode
 
     async def check(self) -> None:
-        doubted = self._has_rssi is None
+        doubted = bool(self._held)
         if await self._learn_rssi() != self._radio["rssi"]:
             raise self._error("check", "it has lost its settings", SettingsLost)
         if doubted:  # a false alarm: this module reports such values
@@ -178,12 +178,10 @@ class Listener(Driver):
                 nwake.value(1)
 
     async def _learn_rssi(self) -> bool:
-        has_rssi = self._has_rssi = (await self._read_eeprom(mip.ATTACH_RSSI, 1))[0] != 0
+        self._has_rssi = (await self._read_eeprom(mip.ATTACH_RSSI, 1))[0] != 0
         while self._held:
-            frame = self._held.pop(0)
-            rssi_dbm = mip.dbm(frame[-2], self._radio["rssi_format"]) if has_rssi else None
-            self._heard(mip.telegram_of(frame, has_rssi), rssi_dbm)
-        return has_rssi
+            self._pass_on(self._held.pop(0))
+        return self._has_rssi
 
     def _drop_held(self) -> None:
         self.counters["unsure_telegrams"] += len(self._held)
@@ -192,15 +190,28 @@ class Listener(Driver):
     def _on_event(self, message: int, frame: bytes) -> None:
         if message != mip.TELEGRAM:
             super()._on_event(message, frame)
-            return
-        has_rssi = self._has_rssi
-        rssi_dbm = mip.dbm(frame[-2], self._radio["rssi_format"]) if has_rssi else None
-        if rssi_dbm is not None and self._wary and not _WEAKEST_DBM <= rssi_dbm <= _STRONGEST_DBM:
-            has_rssi = self._has_rssi = None
+        elif self._has_rssi is None or self._held:
+            self._hold(frame)
+        elif self._has_rssi and self._wary and not _WEAKEST_DBM <= self._rssi_of(frame) <= _STRONGEST_DBM:
+            self._hold(frame)
             self.alarm.set()
-        if has_rssi is not None:
-            self._heard(mip.telegram_of(frame, has_rssi), rssi_dbm)
-        elif len(self._held) < _MOST_HELD:
-            self._held.append(frame)
         else:
-            self.counters["unsure_telegrams"] += 1
+            self._pass_on(frame)
+
+    def _hold(self, frame: bytes) -> None:
+        self._held.append(frame)
+        if len(self._held) > _MOST_HELD:
+            oldest = self._held.pop(0)
+            if self._has_rssi is None:
+                self.counters["unsure_telegrams"] += 1
+            else:  # a module that had fallen back to its defaults would not be this busy
+                self._pass_on(oldest)
+
+    def _rssi_of(self, frame: bytes) -> int:
+        return mip.dbm(frame[-2], self._radio["rssi_format"])
+
+    def _pass_on(self, frame: bytes) -> None:
+        if self._has_rssi:
+            self._heard(mip.telegram_of(frame, True), self._rssi_of(frame))
+        else:
+            self._heard(mip.telegram_of(frame, False), None)

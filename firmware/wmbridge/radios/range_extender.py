@@ -4,9 +4,10 @@ Whether its receiver is on cannot be read back. Its notifications and its reset 
 misses a second reset within 30 s, so a module that has fallen quiet is told its mode again.
 """
 
+from wmbridge import log
 from wmbridge.compat import const
 from wmbridge.protocols import range_extender
-from wmbridge.radios import SettingsLost
+from wmbridge.radios import Refused, SettingsLost
 from wmbridge.radios.driver import Driver
 from wmbridge.waiting import sleep_ms
 
@@ -19,6 +20,7 @@ _RECEPTION_STARTED = const(0x07)
 _RECEIVER_TAKEN = (0x08, 0x09, 0x0B)  # reception ended, recording started, upload started
 _RSSI_OPTION = const(0x20)
 _FIRMWARE_BYTES = const(14)
+_RESETS_AT = const(10)  # in the application status
 _QUIET_S = const(30)
 _NOTIFIED_MS = const(100)
 
@@ -65,7 +67,10 @@ class Listener(Driver):
         return self._checked(name, reply, range_extender.STATUS_SIZES[0], True)
 
     async def _reset_count(self) -> bytes:
-        return (await self._status())[10:14]
+        try:
+            return (await self._status())[_RESETS_AT : _RESETS_AT + 4]
+        except Refused:  # which shows just as well that it is alive
+            return self._resets
 
     async def _identify(self) -> None:
         info = await self._request("get firmware info", range_extender.GET_FIRMWARE, b"", _FIRMWARE_BYTES, True)
@@ -74,12 +79,18 @@ class Listener(Driver):
 
     async def _set_up(self) -> None:
         if self._radio["rssi"] and self._has_rssi_option:
-            options = await self._request("get options", range_extender.GET_OPTIONS, b"", 4, True)
-            if not options[0] & _RSSI_OPTION:
-                options = bytes((options[0] | _RSSI_OPTION,)) + options[1:4]
-                await self._request("set options", range_extender.SET_OPTIONS, options, status=True)
+            try:
+                await self._ask_for_rssi()
+            except Refused as error:
+                log.warning("radio", "%s; listening without RSSI" % error)
         self._resets = await self._reset_count()
         await self.set_mode(self.mode)
+
+    async def _ask_for_rssi(self) -> None:
+        options = await self._request("get options", range_extender.GET_OPTIONS, b"", 4, True)
+        if not options[0] & _RSSI_OPTION:
+            options = bytes((options[0] | _RSSI_OPTION,)) + options[1:4]
+            await self._request("set options", range_extender.SET_OPTIONS, options, status=True)
 
     def _status_name(self, status: int) -> str:
         return range_extender.status_name(status)

@@ -102,11 +102,24 @@ async def test_a_module_with_another_rssi_format_loses_no_telegram(settings):
     rig = Rig(settings)
     supervisor = await rig.listening()
     for _ in range(2):
-        for _ in range(20):
+        for _ in range(200):
             rig.module.hear(TELEGRAM, 75)
-        await asyncio.sleep(2)
-    assert [telegram for telegram, _ in rig.heard] == [TELEGRAM] * 40
+        await asyncio.sleep(5)
+    assert [telegram for telegram, _ in rig.heard] == [TELEGRAM] * 400
     assert supervisor.error is None
+
+
+@in_virtual_time
+async def test_telegrams_before_the_rssi_setting_is_known_are_held_up_to_a_bound():
+    rig = Rig(MIPS["uart"])
+    (await rig.started()).close()
+    driver = rig.driver()
+    starting = asyncio.create_task(driver.start())
+    await asyncio.sleep(0.01)
+    for _ in range(70):
+        rig.module.hear(TELEGRAM)
+    await starting
+    assert (rig.heard, driver.counters["unsure_telegrams"]) == ([(TELEGRAM, -70)] * 64, 6)
 
 
 @in_virtual_time
@@ -203,3 +216,12 @@ async def test_a_module_left_with_a_long_ndata_delay_is_found_and_set_right(bus)
     await rig.started()
     assert rig.module.active[0x22] == 5
     assert await rig.passes_on(TELEGRAM)
+
+
+@in_virtual_time
+async def test_the_second_reply_to_a_repeated_command_is_not_taken_for_the_next_ones():
+    rig = Rig({"type": "mip"})
+    driver = await rig.opened()
+    emit, delays_s = rig.module.emit, [1.05, 0.1, 0.2]
+    rig.module.emit = lambda frame: asyncio.get_running_loop().call_later(delays_s.pop(0), emit, frame)
+    assert [await driver.read_eeprom(0x10), await driver.read_eeprom(0x22)] == [b"\x44", b"\x05"]

@@ -54,9 +54,20 @@ async def test_a_restart_that_the_counter_misses_is_made_good_once_it_is_quiet()
 @in_virtual_time
 async def test_a_status_code_becomes_a_named_error():
     rig = Rig(EXTENDER)
-    rig.module.busy = True
+    rig.module.refusals[0x731] = 0x06
     with pytest.raises(Refused, match=r"^Range Extender: set mode CT: application busy \(status 0x06\)$"):
         await rig.started()
+
+
+@in_virtual_time
+async def test_a_module_that_refuses_its_options_and_status_still_listens(capsys):
+    rig = Rig(EXTENDER)
+    rig.module.refusals = {OPTIONS: 0x08, 0x705: 0x02}
+    supervisor = await rig.listening()
+    await asyncio.sleep(60)
+    await rig.passes_on(TELEGRAM)
+    assert (rig.heard, supervisor.error) == ([(TELEGRAM, None)], None)
+    assert "set options: NVM write error (status 0x08); listening without RSSI" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("status_byte", [True, False])

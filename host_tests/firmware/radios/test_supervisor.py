@@ -147,3 +147,17 @@ async def test_a_fault_further_on_costs_that_telegram_alone():
     assert await rig.passes_on(TELEGRAM)
     assert supervisor.diag()["counters"]["undelivered"] == 1
     assert "ZeroDivisionError" in supervisor.diag()["error"]
+
+
+@in_virtual_time
+async def test_a_port_that_cannot_be_opened_is_named_and_tried_again():
+    def missing(*_):
+        raise OSError("cannot open /dev/ttyUSB7: No such file or directory")
+
+    rig = Rig({"type": "im871a", "port": "/dev/ttyUSB7"})
+    rig.wiring.open_uart = missing
+    supervisor = rig.supervised()
+    await asyncio.sleep(100)
+    assert supervisor.error == "iM871A: open the bus: cannot open /dev/ttyUSB7: No such file or directory"
+    del rig.wiring.open_uart
+    await until(lambda: supervisor.state == "listening", 30)

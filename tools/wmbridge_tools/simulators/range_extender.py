@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from wmbridge_tools.simulators.module import Module, crc16_x25
 
-_OK, _UNSUPPORTED, _WRONG_PARAMETER, _BUSY, _WRONG_LENGTH = (bytes([code]) for code in (0, 2, 3, 6, 7))
+_OK, _UNSUPPORTED, _WRONG_PARAMETER, _WRONG_LENGTH = (bytes([code]) for code in (0, 2, 3, 7))
 # The id that sets each stored setting (the next but one gets it): its size, and how much of it can be read back.
 _SETTINGS = {0x711: (8, 8), 0x715: (24, 8), 0x719: (36, 4), 0x71D: (1, 1), 0x725: (8, 8), 0x741: (4, 4)}
 _CALENDAR, _FILTERS, _DEVICE_EUI, _ACTIVATION, _STACK, _OPTIONS = 0x701, 0x70B, 0x711, 0x71D, 0x725, 0x741
@@ -29,7 +29,7 @@ class RangeExtender(Module):
     ) -> None:
         self.major, self.minor = map(int, firmware.split("."))
         self.status_byte = status_byte
-        self.busy = False  # refuses every event while set
+        self.refusals: dict[int, int] = {}  # the status code with which to refuse a message
         self.counts = [0, 0, 0]  # received, recorded, uploaded
         self._time_offset = -clock()
         self._synced_at = 0
@@ -83,7 +83,7 @@ class RangeExtender(Module):
         return None
 
     def _execute(self, message: int, payload: bytes) -> None:
-        reply = self._reply(message, payload)
+        reply = bytes([self.refusals[message]]) if message in self.refusals else self._reply(message, payload)
         self.emit(self._frame(message + 1, reply))
         if reply == _OK and message == 0x107:
             self.restart()
@@ -113,7 +113,7 @@ class RangeExtender(Module):
             case 0x705:
                 return _OK * self.status_byte + self._status()
             case 0x731:
-                return _BUSY if self.busy else _OK if int.from_bytes(payload, "little") in _EVENTS else _WRONG_PARAMETER
+                return _OK if int.from_bytes(payload, "little") in _EVENTS else _WRONG_PARAMETER
             case 0x737:
                 self.counts = [0, 0, 0]
                 return _OK
