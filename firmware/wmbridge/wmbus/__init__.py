@@ -1,6 +1,8 @@
 """The telegram: its layers, security and records."""
 
-from wmbridge.compat import load
+import gc
+
+from wmbridge.compat import MICROPYTHON, load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +19,12 @@ class DecodeError(Exception):
 
     A fault among the records has a second argument: the bits of evidence that those before it gave.
     """
+
+
+def tidy(records_done: int) -> None:
+    """Collect garbage after every tenth record of a new layout, or the records would lie all over a board's heap."""
+    if MICROPYTHON and records_done % 10 == 9:
+        gc.collect()
 
 
 def part(name: str) -> "Any":

@@ -6,6 +6,8 @@ A register that counts up is `total...` while current and `target...` once store
 comes out only for a current, error-free register without tariff, subunit or qualifier.
 """
 
+from wmbridge.wmbus import tidy
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wmbridge.wmbus.records import Record
@@ -92,7 +94,8 @@ def name_records(records: "list[Record]", device_type: int) -> None:
     """Name each record that has a value. Where a meter sends the same header again, the repeats are numbered."""
     stand_ins = {quantity: _stand_in(records, quantity) for quantity in ("energy", "volume")}
     counts: dict[str, int] = {}
-    for record in records:
+    for index, record in enumerate(records):
+        tidy(index)
         if record.codes and record.coding != "-":
             stem = _name(record, stand_ins.get(record.quantity, ""), device_type)
             unit = "_" + record.unit if record.unit else ""

@@ -1,7 +1,7 @@
 """Splitting application data into records (EN 13757-3): where each value lies, and what its DIF says of it."""
 
 from wmbridge.compat import const
-from wmbridge.wmbus import DecodeError, vif
+from wmbridge.wmbus import DecodeError, tidy, vif
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -111,12 +111,12 @@ def _read_record(data: bytes, at: int) -> Record:
     raise DecodeError("malformed: the last record is incomplete")
 
 
-def _is_stray(data: bytes, at: int) -> bool:
+def _is_stray(data: bytes, at: int, last: Record) -> bool:
     """Tell padding, or a checksum that a receiver left on, from the start of a record that was cut short."""
     rest = data[at:]
     if not rest.strip(b"\xff"):
         return True
-    if len(rest) > (4 if data[at - 1] == _FILLER else 2):
+    if len(rest) > (4 if at > last.start + last.size else 2):  # more is allowed after fillers
         return False
     return not (0 < rest[0] & 0xBF < 15 and (len(rest) == 1 or rest[1] < 0x80 or rest[1] in (0xFB, 0xFD)))
 
@@ -157,13 +157,14 @@ def split(data: bytes, sealed: int) -> "tuple[list[Record], int, int]":
             try:
                 record = _read_record(data, at)
             except DecodeError as error:
-                if records and _is_stray(data, at):
+                if records and _is_stray(data, at, records[-1]):
                     return records, at if data[at:].strip(b"\xff\0") else len(data), evidence
                 raise DecodeError(error.args[0], evidence)
             at = record.start + record.size
             if record.size or record.variable or any(data[start:at]):  # two zero bytes are padding
                 bits = _evidence(record, data)
                 records.append(record)
+                tidy(len(records))
         if at <= sealed:
             evidence += bits + (2 if at == sealed else 0)
     return records, at, evidence

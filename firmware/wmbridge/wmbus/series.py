@@ -70,6 +70,9 @@ def expand(records: "list[Record]", data: bytes) -> "tuple[list[Record], list[Ru
                 )
             profile.step = (_constant, _spacing(control, data[profile.start + 1], backwards))
             profile.start, profile.size = start, 0
+        elif profile.variable and profile.size >= 2:  # a plan must not take these two bytes for a value
+            profile.start += 2
+            profile.size -= 2
         profile.qualifiers += ("spacing" if profile.step else "profile",)
         profile.coding, profile.kind, profile.unit, profile.derived = "x", "x", "", True
     return expanded, runs

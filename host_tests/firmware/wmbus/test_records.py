@@ -214,6 +214,16 @@ def test_a_known_layout_is_reused_but_never_a_value_or_another_meters_id():
     assert values(t.plain("4416 01000000"), decoder=decoder) == {"target_m3": 1}
 
 
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("8D04931E 04 3FFE 0B00", "8D04931E 04 32FE 0B00"), ("0213 002F 841013", "0213 0000 841013")],
+)
+def test_a_layout_does_not_depend_on_the_values_it_was_first_seen_with(first, second):
+    decoder = Decoder()
+    decoder.decode(t.plain(first))
+    assert decode(t.plain(second), decoder=decoder) == decode(t.plain(second))
+
+
 def test_the_cache_of_layouts_is_bounded_and_counts_what_it_drops():
     decoder = Decoder(cache_bytes=8000)
     for number in range(500):

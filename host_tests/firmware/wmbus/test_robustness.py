@@ -103,7 +103,7 @@ def test_micropython_gives_the_same_readings(micropython):
     assert_same_on_micropython(micropython, [*SEEDS, *damaged(3000, 2)])
 
 
-def test_the_longest_telegram_needs_little_stack_and_heap(micropython):
+def test_the_longest_telegram_is_read_in_a_small_heap(micropython):
     assert len(LONGEST) == 256
     printed = micropython(DECODE_LINES, stdin=LONGEST.hex() + ",\n", heap="128k")
     assert len(json.loads(printed)["records"]) == 34

@@ -116,10 +116,10 @@ def _record_header(record: Record, payload: bytes) -> Iterator[Span]:
     if record.unit:
         ratio = f" * {record.ratio[0]}/{record.ratio[1]}" if record.ratio else ""
         words.append(f"in steps of 1e{record.exponent}{ratio} {record.unit}")
-    spacing = 2 if record.series and record.step else 0
-    yield record.start - record.at - 1 - difes - record.variable - spacing, "VIF: " + ", ".join(words)
+    header_end = records.read_header(payload, record.at).start
+    yield header_end - record.at - 1 - difes, "VIF: " + ", ".join(words)
     yield record.variable, "length of the value"
-    yield spacing, "coding and spacing of the series"
+    yield record.start - header_end - record.variable, "coding and spacing of the series"
 
 
 def _value(name: str, text: str) -> str:

@@ -51,9 +51,9 @@ def _is_plausible(clear: bytes) -> bool:
     if len(clear) < 11:
         return True
     target = number(clear, 5, 4)
-    if standard_date(clear[9:11], None) is values.NULL:
-        return clear[9:11] in (b"\0\0", b"\xff\xff")  # no billing date has passed yet
-    return not target or abs(total - target) < _MOST_SINCE_TARGET
+    if not target or clear[9:11] in (b"\0\0", b"\xff\xff"):  # no billing date has passed yet
+        return True
+    return standard_date(clear[9:11], None) is not values.NULL and abs(total - target) < _MOST_SINCE_TARGET
 
 
 def read_prios(message: "Message", reading: "Reading") -> None:
