@@ -25,7 +25,7 @@ PIECES = (
     <input id="search" type="search" placeholder="Id or maker" aria-label="Search">
   </div>
   <table class="card">
-    <thead><tr><th>Meter<th>Signal<th>Heard<th>Key<th></thead><tbody id="heard"></tbody>
+    <thead><tr><th>Meter<th>Signal<th>Age<th>Key<th></thead><tbody id="heard"></tbody>
   </table>
   <p id="heard-note" class="note"></p>
 </main>

@@ -11,7 +11,7 @@ function fillRow(row, meter) {
   const [who, strength, age, key] = row.children;
   who.replaceChildren(el("span", "mono", meter.id), el("small", "", joined(meter.manufacturer, meter.media)));
   strength.replaceChildren(signal(meter.rssi_dbm));
-  age.replaceChildren(ago(meter.age_s));
+  age.replaceChildren(duration(meter.age_s));
   key.replaceChildren(meter.key === "needed" ? el("span", "warn", "needed") : el("span", "note", "not needed"));
 }
 """,
