@@ -158,6 +158,17 @@ def test_another_code_page_is_mentioned_and_can_be_named(importer):
     assert importer.accepts(content, "--encoding", "cp1250")[0]["name"] == "Łazienka"
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Кухня", "cp1251"), ("厨房", "gbk"), ("부엌", "cp949")])
+def test_a_name_in_another_script_is_not_stored_garbled(importer, name, encoding):
+    content = f"id;name;key\n33225544;{name};{KEY}\n".encode(encoding)
+    assert "line 2: name: is neither UTF-8 nor Western; give --encoding" in importer.refuses(content)
+    assert importer.accepts(content, "--encoding", encoding)[0]["name"] == name
+
+
+def test_a_stray_byte_does_not_garble_names_in_utf_8(importer):
+    assert "line 2: name: is neither UTF-8" in importer.refuses(CLEAN.encode() + b"\xe9\n")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -1,6 +1,7 @@
 """`wmbridge meters import`: merges a list of meters and keys into a configuration."""
 
 import argparse
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -81,6 +82,8 @@ def run(args: argparse.Namespace) -> int:
     for outcome, entry, listed in report:
         key = "key" if entry.get("key") else "no key"
         print(f"{outcome:9}  {listed.id}  {key:6}  {printable(entry.get('name') or '')}".rstrip())
+    for warning in found.warnings:
+        print("wmbridge: warning:", warning, file=sys.stderr)
     summary = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
     print(f"{args.config}: {summary}" + (" (dry run, nothing written)" if args.dry_run else ""))
     return 0

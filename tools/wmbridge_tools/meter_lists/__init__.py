@@ -13,6 +13,8 @@ from wmbridge_tools import UserError
 
 MAX_FILE_BYTES = 1024 * 1024
 _MOST_FAULTS_SHOWN = 20
+# What UTF-8, or a code page for another script, looks like when it is read as Windows-1252.
+_GARBLED = re.compile(r"[^\0-\x7f]{4}|[ÂÃ][^\0-\x7f]|[\x80-\x9f]")
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or a ZIP archive; unpack it or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
@@ -35,6 +37,8 @@ class MeterList:
     meters: dict[str, Listed] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+    warnings: set[str] = field(default_factory=set)
+    _guessed_code_page: bool = False  # for the file that was read last
 
     def _checked(self, place: str, check: Callable[[str], Any], value: str) -> Any:
         try:
@@ -51,6 +55,10 @@ class MeterList:
             self._checked(f"{place}: key", meter_key, typed_key),
             self._checked(f"{place}: name", meter_name, " ".join(typed_name.split())) or None,
         )
+        if self._guessed_code_page and not typed_name.isascii():
+            self.warnings.add("names were read as Windows-1252; if they look wrong, give --encoding and --replace")
+            if _GARBLED.search(typed_name):
+                self.faults.append(f"{place}: name: is neither UTF-8 nor Western; give --encoding, such as cp1251")
         if len(self.faults) > faults_before:
             return
         first = self.meters.setdefault(new.id, new)
@@ -79,6 +87,5 @@ class MeterList:
             content = data.decode(encoding).lstrip("\ufeff") if encoding else text.decode(data)
         except (ConfigError, UnicodeError, LookupError) as error:
             raise UserError(f"{path}: {error}") from None
-        if not encoding and not content.isascii() and len(content) == len(data):
-            self.notes.append(f"{path}: not UTF-8, so read as Windows-1252; for other names, give --encoding")
+        self._guessed_code_page = not encoding and len(content) == len(data)
         return re.sub(r"\r+\n?", "\n", content.rstrip("\0\x1a"))
