@@ -10,7 +10,7 @@ from wmbridge import log
 from wmbridge.compat import const, load, unload
 from wmbridge.protocols.acrios import DOWNLINKS, AcriosError, decode
 from wmbridge.uplinks.acrios_link import Link
-from wmbridge.uplinks.acrios_listening import Gathering, Scan, Tuner
+from wmbridge.uplinks.acrios_listening import Gathering, Tuner
 from wmbridge.uplinks.acrios_state import State
 
 TYPE_CHECKING = False
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from wmbridge.interfaces import Settings
     from wmbridge.pipeline.heard import Heard
     from wmbridge.protocols.acrios import Fields
+    from wmbridge.uplinks.acrios_scan import Scan
 
 _HOUR_S = const(3600)
 _LOOK_S = const(60)  # the longest that a newly set clock goes unnoticed
@@ -29,6 +30,7 @@ _ANNOUNCEMENTS = const(3)
 _AFTER_SCAN_MS = const(1000)  # for the server to answer the end of a scan, before the gathering that follows
 _RESTARTS_CYCLE = const(2)  # a planned gathering's `deferred`
 
+_SCAN_MODULE = "wmbridge.uplinks.acrios_scan"
 _SELDOM_NEEDED = (
     "uplinks.acrios_orders uplinks.acrios_identity protocols.acrios_bootloader protocols.acrios_reports protocols.lzf"
 )
@@ -50,7 +52,7 @@ class Acrios:
         self._clock = bridge.clock
         identity = _briefly("acrios_identity", "identity", bridge, settings)
         self._imei = identity["imei"]
-        prefix = identity["imsi"].encode() + b"\0" if settings["prefix"] == "imsi" else settings["prefix"]
+        prefix = identity["imsi"].encode() + b"\0" if isinstance(settings["prefix"], str) else settings["prefix"]
         self.link = Link(bridge, settings, prefix)
         self.state = State(bridge.port.storage, self._clock, settings["period_min"])
         self._tuner = Tuner(bridge, settings["switch_modes"])
@@ -113,8 +115,8 @@ class Acrios:
         while True:
             self._activity = "idle"
             state.follow_clock()
-            if self.state.scan:
-                await self._run_scan(*self.state.scan)
+            if state.scan:
+                await self._run_scan(*state.scan)
             elif self._plan_is_due():
                 await self._run_plan()
             elif self._beacon_wait_s() <= 0 and not self._gather_now:  # first, as gatherings may outlast their period
@@ -203,7 +205,8 @@ class Acrios:
             is_new_plan = state.orders.get("plan_gathering") is not earlier_plan
             return bool(state.scan) or (is_new_plan and self._plan_is_due())
 
-        scan = self._listening = Scan(link, self._tuner, name == "payload_scan")
+        scan = self._listening = load(_SCAN_MODULE).Scan(link, self._tuner, name == "payload_scan")
+        unload(_SCAN_MODULE)  # its code stays for as long as `scan` does
         await scan.run(fields["steps"], self._clock.uptime_s, stop)
         self._listening = state.running = None
         if not state.scan:
@@ -227,13 +230,13 @@ class Acrios:
             total_s = send_once["listen_s"]
 
         def stop() -> bool:
-            return bool(self.state.scan) or self._plan_is_due() or (state.ids() != ids and not send_once)
+            return bool(state.scan) or self._plan_is_due() or (state.ids() != ids and not send_once)
 
         self._activity, self._gathered_s = "gathering", self._clock.uptime_s()
-        self.state.running = ("plan_gathering", plan) if plan else None
+        state.running = ("plan_gathering", plan) if plan else None
         gathering = self._listening = Gathering(link, self._tuner, None if send_once else ids)
         await gathering.run(times, total_s, stop)
-        self._listening = self.state.running = None
+        self._listening = state.running = None
         self._gather_now = state.ids() != ids and not send_once  # the report's bits would mean other meters
         if self._gather_now or (stop() and not gathering.count):
             return
@@ -241,5 +244,7 @@ class Acrios:
         report = {"counter": self._count(), "found": gathering.found, "meter_count": min(gathering.count, 255)}
         answered = await link.ask("send_once_done" if send_once else "gather_report", report)
         self._undelivered = not answered and bool(ids or send_once)
+        if not self._undelivered:
+            state.store_cycle()
         if answered and state.ids("set_sontex_ids"):
             await link.ask("sontex_report", {"counter": self._count(), "id_count": 0})

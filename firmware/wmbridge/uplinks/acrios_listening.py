@@ -1,6 +1,4 @@
-"""Scans and gatherings: the times when a bridge that acts as an ACRIOS converter listens for its server."""
-
-import struct
+"""Listening on behalf of an ACRIOS server: tuning a radio, and gathering telegrams."""
 
 from wmbridge.compat import const
 from wmbridge.wmbus.address import identity
@@ -21,24 +19,18 @@ _CODES = {"S": _S, "CT": _TC, "T": _TC, "C": _TC, "CB": _TC}
 _RADIO_MODES = {_S: ("S",), _TC: ("CT", "T")}
 
 _MAX_METERS = const(1000)
-_REPORT_METERS = const(24)
-_REPORT_BYTES = const(512)
-_WAITING_REPORTS = const(4)
-_ENTRY_BYTES = const(10)
-_ACRCOM_BYTES = const(7)
-_UNKNOWN_RSSI_DBM = const(-128)
 _LATE_ACK_MS = const(300)  # some servers acknowledge data reports, which must not pass for the last report's ack
 
 
-def _places(packed: "bytes | bytearray", key: bytes) -> "list[int]":
+def places(packed: "bytes | bytearray", key: bytes) -> "list[int]":
     """Return the indexes of `key` among entries of its size."""
-    places = []
+    found = []
     at = packed.find(key)
     while at >= 0:
         if not at % len(key):
-            places.append(at // len(key))
+            found.append(at // len(key))
         at = packed.find(key, at + 1)
-    return places
+    return found
 
 
 class Tuner:
@@ -93,71 +85,6 @@ class Tuner:
                 await calendar.apply_modes()
 
 
-class Scan:
-    """Reports who is heard. As the manual's converter does, a plain scan gives up to two receptions of a meter."""
-
-    def __init__(self, link: "Link", tuner: Tuner, with_payload: bool) -> None:
-        self._link = link
-        self._tuner = tuner
-        self._with_payload = with_payload
-        self._code: int | None = None
-        self._seen = bytearray()
-        self._reports: list[list[tuple[bytes, int | None]]] = []  # all but the last are full
-        self._last_bytes = 0
-
-    def hear(self, heard: "Heard") -> None:
-        if self._code is None or not self._tuner.hears(self._code, heard.radio):
-            return
-        key = heard.telegram[2:8]
-        if len(_places(self._seen, key)) >= (1 if self._with_payload else 2):
-            return
-        telegram = heard.telegram if self._with_payload else heard.telegram[:_ENTRY_BYTES]
-        size = len(telegram) + (_ENTRY_BYTES + _ACRCOM_BYTES if self._with_payload else 0)
-        reports = self._reports
-        if not reports or len(reports[-1]) == _REPORT_METERS or self._last_bytes + size > _REPORT_BYTES:
-            if len(reports) == _WAITING_REPORTS:
-                self._link.counters.add("dropped_scan_backlog")  # not marked as seen, so its next telegram counts
-                return
-            reports.append([])
-            self._last_bytes = 0
-            self._link.wake.set()
-        reports[-1].append((telegram, heard.rssi_dbm))
-        self._last_bytes += size
-        if len(self._seen) == _MAX_METERS * len(key):
-            self._seen = bytearray()  # forgetting costs only repeated entries
-        self._seen.extend(key)
-
-    async def _report(self, code: int) -> None:
-        meters = [
-            {
-                "type": telegram[9],
-                "id": telegram[4:8],
-                "manufacturer": struct.unpack_from("<H", telegram, 2)[0],
-                "rssi_dbm": _UNKNOWN_RSSI_DBM if rssi_dbm is None else rssi_dbm,
-                "mode": code,
-                "telegram": telegram,
-            }
-            for telegram, rssi_dbm in self._reports.pop(0)
-        ]
-        await self._link.ask("payload_scan_report" if self._with_payload else "scan_report", {"meters": meters}, True)
-
-    async def run(self, steps: "list[Fields]", uptime_s: "Callable[[], int]", stop: "Callable[[], Any]") -> None:
-        for step in steps:
-            code = step["mode"]
-            if stop() or not step["minutes"] or not await self._tuner.tune(code):
-                continue
-            self._code, self._seen = code, bytearray()
-            end_s = uptime_s() + step["minutes"] * 60
-            while not stop() and uptime_s() < end_s:
-                await self._link.wait(lambda: len(self._reports) > 1 or stop(), (end_s - uptime_s()) * 1000)
-                if len(self._reports) > 1:
-                    await self._report(code)
-            self._code = None
-            while self._reports:
-                await self._report(code)
-        await self._tuner.give_back()
-
-
 class Gathering:
     """Sends one telegram of each meter in `ids`, or with None of every meter, the moment it is heard."""
 
@@ -176,11 +103,11 @@ class Gathering:
         telegram, found = heard.telegram, self.found
         if self._ids is None:
             key = identity(telegram)[:6]
-            if not _places(found, key) and self._link.send("send_once_data", {"telegram": telegram}):
+            if not places(found, key) and self._link.send("send_once_data", {"telegram": telegram}):
                 found.extend(key)
                 self.count += 1
         else:
-            for index in _places(self._ids, telegram[4:8]) or _places(self._ids, identity(telegram)[2:6]):
+            for index in places(self._ids, telegram[4:8]) or places(self._ids, identity(telegram)[2:6]):
                 bit = 1 << (index & 7)
                 if not found[index >> 3] & bit and self._link.send("data_report", {"data": bytes((index,)) + telegram}):
                     found[index >> 3] |= bit

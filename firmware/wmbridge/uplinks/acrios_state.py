@@ -129,6 +129,9 @@ class State:
     def restart_cycle(self) -> None:
         self.cycle_s = self._clock.uptime_s()
         self.numbers["cycle_time"] = self._clock.now()
+
+    def store_cycle(self) -> None:
+        """Call once a gathering has reached the server, so that one which a reboot cuts off is done again."""
         if self._stored_s is None or self.cycle_s - self._stored_s >= _SHORTEST_STORED_CYCLE_S:
             self._stored_s = self.cycle_s
             self.remember()

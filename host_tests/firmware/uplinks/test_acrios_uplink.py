@@ -547,6 +547,17 @@ def test_send_once_sends_every_meter_once_a_month_whatever_reboots_there_are(con
     converter(scenario, {"send_once": SEND_ONCE}, time=unix_time(2027, 3, 3, 9, 50))
 
 
+def test_a_gathering_that_a_reboot_cuts_off_is_done_again(converter):
+    async def scenario(site):
+        assert await acknowledge_for(site, 630) == []
+        assert site.diag_of("acrios")["state"] == "gathering"
+        await site.reboot()
+        await start_up(site)
+        assert [message[:2] for _, message in await acknowledge_for(site, 200)] == [b"\xf0\xfd"]
+
+    converter(scenario, {"send_once": SEND_ONCE}, time=unix_time(2027, 3, 3, 9, 50))
+
+
 def test_the_stored_format_stays_readable(converter):
     stored = """{"version": 1, "state": {"config_version": 7, "cycle_time": null, "plan_time": null,
         "reported_crash": null, "orders": ["02000a0a0001000a0a30", "0117871992"]}}"""
