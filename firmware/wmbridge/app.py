@@ -1,10 +1,9 @@
 """The bridge: wires radios to the pipeline and the services, and keeps house."""
 
 import asyncio
-import gc
 
 from wmbridge import __version__, log
-from wmbridge.compat import const, load
+from wmbridge.compat import const, load, tidy_heap
 from wmbridge.counters import Counters
 from wmbridge.meters import Meters
 from wmbridge.pipeline.heard import Heard
@@ -33,6 +32,7 @@ SERVICES = (
 
 CRASH_VERSION = const(1)
 _STALL_LIMIT_S = const(120)
+_TIDY_EVERY_S = const(10)
 _FEW_METERS = const(16)
 _LINK_HEADER_BYTES = const(10)
 
@@ -102,8 +102,12 @@ class Bridge:
         jobs += [radio.run(watch("radio " + radio.name, _STALL_LIMIT_S)) for radio in self.radios]
         jobs += [service.run() for service in self.services.values()]
         tasks = [asyncio.create_task(self._report_failure(job)) for job in jobs]
+        tidied_s = -_TIDY_EVERY_S
         try:
             while self._failure is None:
+                if self.clock.uptime_s() - tidied_s >= _TIDY_EVERY_S:
+                    tidied_s = self.clock.uptime_s()
+                    tidy_heap()
                 self.watchdog.feed()
                 busy = self.outbox and self.outbox.tend()
                 await sleep_ms(0 if busy else self.clock.ms_to_next_second())
@@ -140,7 +144,7 @@ class Bridge:
     def diag(self) -> dict:
         port = self.port
         now = self.clock.now()
-        gc.collect()
+        tidy_heap()
         counters = self.counters.values.copy()
         counters["received"] = self._received
         return {

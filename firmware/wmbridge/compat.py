@@ -15,11 +15,21 @@ def const(value: "Any") -> "Any":
     return value
 
 
+def tidy_heap() -> None:
+    """Collect garbage now, and from now on well before the heap is full.
+
+    The heap is never compacted. If it were left to fill, waiting telegrams would lie all over it, and no stretch
+    would remain for a spool segment or a module. This way the top of it stays in one piece.
+    """
+    if MICROPYTHON:
+        gc.collect()
+        gc.threshold(max(gc.mem_free() // 3 - 4096, 4096))  # type: ignore[attr-defined]
+
+
 def load(module: str) -> "Any":
     """Import a module by its dotted name, for parts that only some configurations need."""
     if module not in sys.modules:
-        if MICROPYTHON:
-            gc.collect()  # the heap is never compacted, so code that stays should not lie between holes
+        tidy_heap()  # code that stays should not lie between holes
         __import__(module)
     return sys.modules[module]
 

@@ -130,7 +130,7 @@ class Outbox:
                     break
                 del ram[:count]
             self._failing = False
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             self._storage_failed(error)
 
     def tend(self) -> bool:
@@ -145,7 +145,7 @@ class Outbox:
             self._reserve()
         try:
             return self._spool.thin()
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             self._storage_failed(error)
             return False
 
@@ -165,16 +165,16 @@ class Outbox:
         try:
             self._storage.save("outbox", _STATE_VERSION, state)
             self._reserved_to = reserved_to
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             self._storage_failed(error)
 
-    def _storage_failed(self, error: OSError) -> None:
+    def _storage_failed(self, error: Exception) -> None:
         self._counters.add("storage_errors")
+        is_full = isinstance(error, OSError) and error.errno == _ENOSPC
         if not self._failing:
-            cause = "the file system is full" if error.errno == _ENOSPC else str(error)
-            log.warning("outbox", "cannot write to flash: " + cause)
+            log.warning("outbox", "cannot write to flash: " + ("the file system is full" if is_full else str(error)))
         self._failing = True
-        if error.errno == _ENOSPC:
+        if is_full:
             self._spool.shrink()
 
     def diag(self) -> dict:

@@ -74,27 +74,24 @@ class Spool:
 
         Returns 0 while thinning has yet to make room. Raises OSError if the file system fails.
         """
-        record = spool_format.encode(waiting[0])
-        begins = len(record) > self._room
+        begins = spool_format.size_of(waiting[0]) > self._room
         if begins and len(self.segments) >= self.most_segments:
             return 0
         room = SEGMENT_BYTES if begins else self._room
-        records = [record]
-        room -= len(record)
-        while len(records) < len(waiting):
-            record = spool_format.encode(waiting[len(records)])
-            if len(record) > room:
+        count = 0
+        for size in map(spool_format.size_of, waiting):
+            if size > room:
                 break
-            records.append(record)
-            room -= len(record)
+            room -= size
+            count += 1
         if begins and waiting[0].seq not in self.segments[-1:]:
             self.segments.append(waiting[0].seq)
         self._room = 0  # stays so if the write fails, since its size is then unknown
-        self.storage.append(segment_name(self.segments[-1]), b"".join(records))
+        self.storage.write(segment_name(self.segments[-1]), map(spool_format.encode, waiting[:count]), "ab")
         self._room = room
-        self.last_seq = waiting[len(records) - 1].seq
-        self.counters.add("spooled", len(records))
-        return len(records)
+        self.last_seq = waiting[count - 1].seq
+        self.counters.add("spooled", count)
+        return count
 
     def after(self, seq: int) -> "Iterator[Heard]":
         """Yield what follows `seq` in the first segment that holds any of it."""

@@ -35,12 +35,16 @@ def segment_seq(name: str) -> int | None:
     return int(name[6:]) if name.startswith("spool-") and name[6:].isdigit() else None
 
 
+def size_of(heard: Heard) -> int:
+    return _HEADER_BYTES + len(heard.radio.encode()) + len(heard.telegram) + _CRC_BYTES
+
+
 def encode(heard: Heard) -> bytes:
     radio = heard.radio.encode()
     flags = (0 if heard.time is None else _UNIX_TIME) | (0 if heard.rssi_dbm is None else _HAS_RSSI)
     time = heard.uptime_s if heard.time is None else heard.time
     rssi_dbm = max(-128, min(heard.rssi_dbm or 0, 127))
-    size = _HEADER_BYTES + len(radio) + len(heard.telegram) + _CRC_BYTES
+    size = size_of(heard)
     record = struct.pack(_HEADER, _MARKER, size, heard.seq, time, flags, rssi_dbm, len(radio)) + radio + heard.telegram
     return record + struct.pack("<I", crc32(record))
 

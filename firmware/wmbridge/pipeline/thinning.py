@@ -113,7 +113,7 @@ class _Pass:
         written = None
         if self._kept and spool.segments:
             written = self._kept_seq
-            spool.storage.replace(segment_name(written), b"".join(self._kept[::-1]))
+            spool.storage.replace(segment_name(written), *self._kept[::-1])
             if written not in spool.segments:
                 spool.segments.insert(sum(first < written for first in spool.segments), written)
         self._kept, self._kept_bytes = [], 0

@@ -9,22 +9,7 @@ from wmbridge.compat import MICROPYTHON
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from typing import IO, Any
-
-
-def _sync(file: "IO[Any]") -> None:
-    file.flush()  # on MicroPython this reaches the medium
-    if not MICROPYTHON:
-        os.fsync(file.fileno())
-
-
-def replace_file(path: str, data: bytes) -> None:
-    """Write a file so that a power cut leaves the old content or the new, never a mix."""
-    draft = path + ".new"
-    with open(draft, "wb") as file:
-        file.write(data)
-        _sync(file)
-    getattr(os, "replace", os.rename)(draft, path)
+    from typing import Any
 
 
 class Storage:
@@ -51,13 +36,19 @@ class Storage:
         with open(self.path(name), "rb") as file:
             return file.read(self.size(name))  # without a size, MicroPython grows its buffer step by step
 
-    def append(self, name: str, data: bytes) -> None:
-        with open(self.path(name), "ab") as file:
-            file.write(data)
-            _sync(file)
+    def write(self, name: str, pieces: "Iterable[bytes]", mode: str) -> None:
+        """Pieces need no large free stretch of the heap. All are on the medium when this returns."""
+        with open(self.path(name), mode) as file:
+            for piece in pieces:
+                file.write(piece)
+            file.flush()
+            if not MICROPYTHON:
+                os.fsync(file.fileno())
 
-    def replace(self, name: str, data: bytes) -> None:
-        replace_file(self.path(name), data)
+    def replace(self, name: str, *pieces: bytes) -> None:
+        """Write a file so that a power cut leaves the old content or the new, never a mix."""
+        self.write(name + ".new", pieces, "wb")
+        self.rename(name + ".new", name)
 
     def rename(self, old: str, new: str) -> None:
         getattr(os, "replace", os.rename)(self.path(old), self.path(new))

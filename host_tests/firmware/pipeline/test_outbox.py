@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from support.outbox_rig import NOON, Rig, meter_of, number_of, telegram
+from wmbridge.compat import load
 from wmbridge.ports.storage import Storage
 
 ON_MICROPYTHON = Path(__file__).parents[2] / "on_micropython"
@@ -242,10 +243,10 @@ def test_delivery_during_thinning_keeps_the_order_and_the_newest(tmp_path):
 class SmallDisk(Storage):
     most_files = 0
 
-    def append(self, name, data):
-        if len(list(self.names())) > self.most_files:
+    def write(self, name, pieces, mode):
+        if mode == "ab" and len(list(self.names())) > self.most_files:
             raise OSError(errno.ENOSPC, "No space left on device")
-        super().append(name, data)
+        super().write(name, pieces, mode)
 
 
 def test_telegrams_wait_in_ram_while_flash_fails(tmp_path, capsys):
@@ -284,3 +285,13 @@ def test_after_thirty_days_offline_the_heap_is_flat_and_every_meter_is_there(mic
     assert result["fewest_configured"] > 4 * result["most_other"]
     assert result["heap_growth"] < 2048
     assert result["files_left"] == ["outbox.json"]
+
+
+@pytest.mark.parametrize(("board", "disk_kb"), [("pico_w", 848), ("pico2_w", 2560), ("esp32", 2048)])
+def test_an_outage_costs_about_one_erase_for_each_flush_and_spreads_them(micropython, board, disk_kb):
+    capacity_kb = load("wmbridge.boards." + board).SPOOL_BYTES // 1024
+    result = json.loads(micropython(ON_MICROPYTHON / "wear.py", disk_kb, capacity_kb, heap="8m"))
+    print(board, result)
+    assert result["telegrams_before_thinning"] > 8 * capacity_kb and not result["storage_errors"]
+    assert result["erases_a_day"] < 1.5 * 86400 / 4
+    assert result["of_the_busiest_block"] < result["erases_a_day"] / 20
