@@ -1,0 +1,63 @@
+# Each target sets up what it needs in .venv. `make help` lists them.
+
+PYTHON ?= python3
+CONFIG ?= config.json
+BIN := .venv/bin
+
+.PHONY: help demo init flash monitor test lint emulate bench clean
+
+help:
+	@echo 'make demo [DURATION=10]              simulated meters, the firmware and a broker on this computer'
+	@echo 'make init [CONFIG=config.json]       ask a few questions and write a configuration'
+	@echo 'make flash [CONFIG=...] [PORT=...]   install on a board'
+	@echo 'make monitor [PORT=...]              show the live log of a board, and take commands'
+	@echo 'make test                            run the tests'
+	@echo 'make lint                            run ruff and the type checker'
+	@echo 'make emulate UF2=...                 install and run the firmware on an emulated Pico W'
+	@echo 'make bench [UF2=...] [CORPUS=...] [WMBUSMETERS=...]   run the benchmarks'
+	@echo 'make clean                           remove .venv and build products'
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wmbridge needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $@ .venv/has-base
+
+demo: .venv/has-base
+	@$(BIN)/wmbridge demo $(if $(DURATION),--duration $(DURATION))
+
+init: .venv/has-base
+	@$(BIN)/wmbridge init "$(CONFIG)"
+
+flash: .venv/has-base
+	@$(BIN)/wmbridge flash "$(CONFIG)" $(if $(PORT),--port "$(PORT)")
+
+monitor: .venv/has-base
+	@$(BIN)/mpremote $(if $(PORT),connect "$(PORT)") repl
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n 3 --dist worksteal
+
+lint: .venv/has-lint .venv/has-bench
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+emulate: .venv/has-emulate
+	$(if $(UF2),,$(error name a MicroPython image for the Pico W: make emulate UF2=RPI_PICO_W.uf2))
+	$(BIN)/python -m wmbridge_tools.emulator "$(UF2)"
+
+bench: .venv/has-bench $(if $(UF2),.venv/has-emulate)
+	$(BIN)/python -m wmbridge_tools.benchmarks.decoding
+	$(BIN)/python -m wmbridge_tools.benchmarks.mqtt_client
+	$(BIN)/python -m wmbridge_tools.benchmarks.throughput
+	$(if $(UF2),$(BIN)/python -m wmbridge_tools.benchmarks.board "$(UF2)")
+
+clean:
+	rm -rf .venv .typings build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis *.egg-info
