@@ -54,8 +54,8 @@ class Decoder:
         return {"plan_bytes": models.size(), "plans_compiled": models.compiled, "plans_evicted": models.evicted}
 
     def decode(self, telegram: bytes, key: "bytes | None" = None) -> Reading:
-        """Decode a telegram (L-field first, no link CRCs). Never raises: a fault becomes the reading's `error`."""
-        message = Message(telegram, key)
+        """Decode a telegram (L-field first, no link CRCs). A fault becomes the reading's `error`."""
+        message = Message(bytes(telegram), key)
         try:
             if key and len(key) != 16:
                 raise DecodeError("wrong key: it must have 16 bytes")

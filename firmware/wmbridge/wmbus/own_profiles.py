@@ -137,7 +137,7 @@ def load(storage: "Storage", name: str) -> "list[Profile]":
             raise ConfigError("is larger than %d bytes" % MOST_BYTES)
         text = storage.read(name)
         return check(json.loads(text[3:] if text.startswith(b"\xef\xbb\xbf") else text))
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         log.warning("decoder", "%s is not used: %s" % (name, str(error).replace("\n", "; ")))
         return []
 

@@ -5,7 +5,7 @@ A plan holds no values. It fits any payload of the same length whose bytes outsi
 
 import struct
 
-from wmbridge.wmbus import naming, part, records, values
+from wmbridge.wmbus import naming, part, records, tidy, values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -136,7 +136,11 @@ class Plan:
     def records_template(self, payload: bytes, model: "Model") -> str:
         """Return the `records` member with a %s for each value. It is made on first use, as few boards want it."""
         if self.template is None:
-            self.template = ',"records":[%s]' % ",".join([_template(record) for record in describe(payload, model)[0]])
+            found: list[Any] = describe(payload, model)[0]
+            for index in range(len(found)):  # in place, so that each record's room is free for the next text
+                found[index] = _template(found[index])
+                tidy(index)
+            self.template = ',"records":[%s]' % ",".join(found)
             self.size += len(self.template)
         return self.template
 

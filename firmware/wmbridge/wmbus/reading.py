@@ -5,9 +5,14 @@ from wmbridge.wmbus.values import NULL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
     from wmbridge.wmbus.message import Message
     from wmbridge.wmbus.models import Model
     from wmbridge.wmbus.plan import Plan
+
+_MEMBER = [',"', "name", '":', "value"]
 
 
 class Reading:
@@ -17,9 +22,9 @@ class Reading:
     """
 
     plan: "Plan | None" = None
-    texts: "list[str]"  # of the plan's records
+    texts: "Sequence[str]" = ()  # of the plan's records
     _alarms = ""
-    _listed: "list[str] | None" = None
+    _listed: "tuple[Sequence[Any], Sequence[str]] | None" = None
     _fields: "dict[str, str] | None" = None
 
     def __init__(self, message: "Message", model: "Model", error: "str | None" = None) -> None:
@@ -61,26 +66,22 @@ class Reading:
         self._alarms = " ".join(words)
         self._listed = self._fields = None
 
-    def _members(self) -> "list[str]":
-        """Return names and values by turns. Unlike a dict, a list keeps its order on MicroPython."""
-        if self.error:
-            return []
-        if self._listed:
-            return self._listed
-        members = self._listed = ["status", '"%s"' % self._alarms if self._alarms else '"OK"']
-        if self.plan:
-            for pair in zip(self.plan.names, self.texts):
-                if pair[0] and pair[1] is not NULL:
-                    members += pair  # type: ignore[arg-type]
-        for entry in self.added:
-            members += entry[:2]
-        return members
+    def _columns(self) -> "tuple[Sequence[Any], Sequence[str]]":
+        """Return the names and the values, in order. A dict has no order on MicroPython."""
+        if self._listed is None:
+            names: Sequence[Any] = self.plan.names if self.plan else ()
+            texts: Sequence[str] = self.texts
+            if self.added or NULL in texts or None in names:
+                pairs = [pair for pair in zip(names, texts) if pair[0] and pair[1] is not NULL] + self.added  # type: ignore[operator]
+                names, texts = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+            self._listed = names, texts
+        return self._listed
 
     @property
     def fields(self) -> "dict[str, str]":
         if self._fields is None:
-            members = iter(self._members())
-            self._fields = dict(zip(members, members))
+            self._fields = {} if self.error else {"status": '"%s"' % self._alarms if self._alarms else '"OK"'}
+            self._fields.update(zip(*self._columns()))
         return self._fields
 
     @property
@@ -93,18 +94,24 @@ class Reading:
         return None
 
     def to_json(self, records: bool = False, extra: str = "") -> str:
-        """Return the reading as one line. `extra` is ready JSON members, such as `"seq":5`."""
+        """Return the reading as one line. `extra` is ready JSON members, such as `"seq":5`.
+
+        The pieces are joined once: a board pays for each step by which a string grows.
+        """
         message = self.message
-        members = self._members()
-        if self.error:
-            members = ["error", '"%s"' % self.error]
-        sender = message.link_address
+        names, texts = self._columns()
+        members = _MEMBER * len(names)
+        for index, name in enumerate(names):
+            members[4 * index + 1] = name
+            members[4 * index + 3] = texts[index]
+        sender, link_id = message.link_address, ""
         if sender is not message.address and sender[2:6] != message.address[2:6]:
-            members = ["link_id", '"%s"' % id_of(sender)] + members
-        listed = ""
+            link_id = '","link_id":"' + id_of(sender)
+        listed = ',"records":[]' if records else ""
         if records and self.plan:
             listed = self.plan.records_template(message.payload, self.model) % tuple(self.texts)
-        elif records:
-            listed = ',"records":[]'
-        template = '{"id":"%s","manufacturer":"%s","media":"%s"' + ',"%s":%s' * (len(members) >> 1) + "%s%s%s}"
-        return template % tuple([self.id, self.manufacturer, self.media] + members + [extra and ",", extra, listed])
+        pieces = ['{"id":"', self.id, '","manufacturer":"', self.manufacturer, '","media":"', self.media, link_id]
+        pieces += ('","error":"' if self.error else '","status":"', self.error or self._alarms or "OK", '"')
+        pieces += members
+        pieces += (extra and ",", extra, listed, "}")
+        return "".join(pieces)

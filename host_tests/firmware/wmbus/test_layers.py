@@ -148,6 +148,10 @@ def test_a_broken_record_under_the_right_key_is_not_blamed_on_the_key():
     assert error(t.mode_5(WATER + "0713 0102"), KEY) == "malformed: the last record is incomplete"
 
 
+def test_a_key_of_all_zeros_is_a_key():
+    assert values(bytearray(t.mode_5(WATER, key=bytes(16))), bytes(16)) == READ
+
+
 def test_a_key_of_the_wrong_length_is_named():
     assert error(t.mode_5(WATER), KEY[:15]) == "wrong key: it must have 16 bytes"
 

@@ -69,7 +69,7 @@ def _typed(sources: list[str]) -> list[str]:
 
 
 def _file_lines(paths: list[str]) -> Iterator[tuple[str, int, str]]:
-    for path in paths:
+    for path in dict.fromkeys(paths):
         with cast(io.BufferedReader, sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
             for number, line in lines.read_lines(stream):
                 yield path, number, line
