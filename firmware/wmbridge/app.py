@@ -156,6 +156,7 @@ class Bridge:
             "last_crash": port.storage.load("crash", CRASH_VERSION),
             "free_heap": port.free_heap(),
             "wifi": port.network.diag(),
+            "port": port.diag(),
             "counters": counters,
             "outbox": self.outbox and self.outbox.diag(),
             "radios": {radio.name: radio.diag() for radio in self.radios},

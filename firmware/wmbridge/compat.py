@@ -5,6 +5,7 @@ import sys
 
 TYPE_CHECKING = False
 MICROPYTHON = sys.implementation.name == "micropython"
+_RESERVE = 20480 if sys.maxsize >> 32 else 12288  # for a full outbox and a spool segment
 
 if TYPE_CHECKING:
     from typing import Any
@@ -23,7 +24,7 @@ def tidy_heap() -> None:
     """
     if MICROPYTHON:
         gc.collect()
-        gc.threshold(max(gc.mem_free() // 3 - 4096, 4096))  # type: ignore[attr-defined]
+        gc.threshold(max(gc.mem_free() * 3 // 4 - _RESERVE, 4096))  # type: ignore[attr-defined]
 
 
 def load(module: str) -> "Any":

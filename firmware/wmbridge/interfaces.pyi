@@ -17,7 +17,7 @@ class Stream(Protocol):
 
         Waiting bytes always win over the time-out, however long the loop was stalled.
         """
-    async def write(self, data: bytes) -> None:
+    async def write(self, data: Any) -> None:
         """Hand over all of `data`. May wait for ever on a dead peer; `close` ends the wait with OSError."""
     def close(self) -> None:
         """Release the line. A waiting `read` or `write` raises OSError. Safe to call twice."""
@@ -83,6 +83,7 @@ class Port(Protocol):
     def unique_id(self) -> bytes: ...
     def reset_cause(self) -> str: ...
     def free_heap(self) -> int | None: ...
+    def diag(self) -> dict[str, Any]: ...
     def feed_watchdog(self) -> None:
         """Start the watchdog if need be, and feed it. It bites about 8 s later."""
     def release_watchdog(self) -> None:

@@ -4,6 +4,7 @@ Changes are stored apart from `config.json`, so that flashing again keeps them. 
 entry that it replaced, and lapses when that entry is edited: the later word wins.
 """
 
+import json
 import struct
 
 from wmbridge.compat import const, load
@@ -19,39 +20,53 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.decoder import Decoder, Reading
 
 _STATE_VERSION = const(1)
-_LAST = const("<Ih")
-_LAST_BYTES = const(6)
+_RECEPTION = const("<Ih")  # uptime and RSSI
+_KEY_AT = const(6)
+_NAME_AT = const(22)
 _NO_RSSI = const(1000)
+_UNHEARD = const(1001)
 
 
 class Meter:
+    """Held in one record, to take little RAM and leave no holes in it: reception, key, name as JSON, last telegram."""
+
     def __init__(self, meter_id: str, name: str | None, key: bytes | None) -> None:
         self.id = meter_id
-        self.name = name or meter_id
-        self.key = key
-        # When and how the last telegram was heard, then the telegram. Rewritten in place, to spare the heap holes.
-        self.last: bytearray | None = None
+        name_json = json.dumps(name or meter_id).encode()
+        self._record = bytearray(struct.pack(_RECEPTION, 0, _UNHEARD) + (key or bytes(16)) + name_json)
+        self._name_end = len(self._record)
+        self._has_key = key is not None
+
+    @property
+    def key(self) -> bytes | None:
+        return bytes(self._record[_KEY_AT:_NAME_AT]) if self._has_key else None
+
+    @property
+    def name_json(self) -> bytes:
+        return bytes(self._record[_NAME_AT : self._name_end])
+
+    @property
+    def name(self) -> str:
+        return json.loads(self.name_json)
 
     def remember(self, telegram: bytes, rssi_dbm: int | None, heard_s: int | None) -> None:
-        last = struct.pack(_LAST, heard_s or 0, _NO_RSSI if rssi_dbm is None else rssi_dbm) + telegram
-        if self.last:
-            self.last[:] = last
-        else:
-            self.last = bytearray(last)
+        struct.pack_into(_RECEPTION, self._record, 0, heard_s or 0, _NO_RSSI if rssi_dbm is None else rssi_dbm)
+        self._record[self._name_end :] = telegram
 
     @property
     def heard_s(self) -> int | None:
         """The uptime at which the meter was last heard. Like the next two, it is only kept for a console."""
-        return struct.unpack_from(_LAST, self.last)[0] if self.last else None
+        heard_s, rssi_dbm = struct.unpack_from(_RECEPTION, self._record)
+        return None if rssi_dbm == _UNHEARD else heard_s
 
     @property
     def rssi_dbm(self) -> int | None:
-        rssi_dbm = struct.unpack_from(_LAST, self.last)[1] if self.last else _NO_RSSI
-        return None if rssi_dbm == _NO_RSSI else rssi_dbm
+        rssi_dbm = struct.unpack_from(_RECEPTION, self._record)[1]
+        return rssi_dbm if rssi_dbm < _NO_RSSI else None
 
     @property
     def telegram(self) -> bytes | None:
-        return bytes(self.last[_LAST_BYTES:]) or None if self.last else None
+        return bytes(self._record[self._name_end :]) or None
 
     def stored(self) -> list:
         return [self.name, self.key and self.key.hex()]
@@ -62,6 +77,8 @@ class Meters:
         self._storage = storage
         self._most = most
         self.keeps_telegrams = True
+        self._last_asked: bytes | None = None
+        self._last_found: Meter | None = None
         self._decoder: Decoder | None = None
         self.entries = {entry["id"]: Meter(entry["id"], entry["name"], entry["key"]) for entry in configured}
         self.on_change: Callable[[str], None] | None = None
@@ -75,13 +92,13 @@ class Meters:
 
     def find(self, telegram: bytes) -> Meter | None:
         """Match the meter's own id, or that of the radio adapter which sends for it."""
-        if not self.entries:
-            return None
-        own = address.identity(telegram)
-        meter = self.entries.get(address.id_of(own))
-        if meter is None and own != telegram[2:10]:
-            return self.entries.get(address.link_id(telegram))
-        return meter
+        if self.entries and telegram is not self._last_asked:  # the console asks, and then the uplink
+            own = address.identity(telegram)
+            meter = self.entries.get(address.id_of(own))
+            if meter is None and own != telegram[2:10]:
+                meter = self.entries.get(address.link_id(telegram))
+            self._last_asked, self._last_found = telegram, meter
+        return self._last_found
 
     def remember(self, heard: "Heard") -> None:
         """A listener that keeps each meter's last telegram, for the console."""
@@ -122,8 +139,10 @@ class Meters:
             self.on_change(meter_id)
 
     def _apply(self, meter_id: str, stored: list | None) -> None:
+        self._last_asked = self._last_found = None
         old = self.entries.pop(meter_id, None)
         if stored:
             name, key = stored
             meter = self.entries[meter_id] = Meter(meter_id, name, key and bytes.fromhex(key))
-            meter.last = old.last if old else None
+            if old and old.heard_s is not None:
+                meter.remember(old.telegram or b"", old.rssi_dbm, old.heard_s)

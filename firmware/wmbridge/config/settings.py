@@ -137,6 +137,8 @@ def _check_board(config: dict, faults: ConfigError) -> None:
         return
     if not config["wifi"]:
         faults.add("wifi", 'is required on a real board: {"ssid": "...", "password": "..."}')
+    if config["mqtt"] and config["mqtt"]["tls"] and not config["ntp"]:
+        faults.add("ntp", "cannot be false with TLS: a board needs the time to check the broker's certificate")
     if len(config["meters"]) > MAX_METERS_ON_A_BOARD:
         faults.add("meters", "a board decodes at most %d meters" % MAX_METERS_ON_A_BOARD)
     if config["spool_kb"] > spool_kb:

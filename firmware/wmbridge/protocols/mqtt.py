@@ -27,16 +27,18 @@ def string(text: str) -> bytes:
     return struct.pack(">H", len(data)) + data
 
 
-def _fixed_header(kind: int, size: int) -> bytes:
-    if size < 0x80:
-        return struct.pack("BB", kind, size)
-    if size < 0x4000:
-        return struct.pack("BBB", kind, size & 0x7F | 0x80, size >> 7)
-    return struct.pack("BBBB", kind, size & 0x7F | 0x80, size >> 7 & 0x7F | 0x80, size >> 14)
+def _add_fixed_header(packets: bytearray, kind: int, size: int) -> None:
+    packets.append(kind)
+    while size > 0x7F:
+        packets.append(size & 0x7F | 0x80)
+        size >>= 7
+    packets.append(size)
 
 
 def _packet(kind: int, body: bytes) -> bytes:
-    return _fixed_header(kind, len(body)) + body
+    header = bytearray()
+    _add_fixed_header(header, kind, len(body))
+    return bytes(header) + body
 
 
 def connect(
@@ -47,10 +49,12 @@ def connect(
     return _packet(_CONNECT, body + b"".join(string(text) for text in (username, password) if text))
 
 
-def publish_header(topic: bytes, packet_id: int, payload_size: int, retain: bool) -> bytes:
-    """Return all of a PUBLISH that comes before its payload."""
-    size = len(topic) + 2 + payload_size
-    return _fixed_header(PUBLISH | _QOS_1 | retain, size) + topic + packet_id.to_bytes(2, "big")
+def begin_publish(packets: bytearray, topic: bytes, packet_id: int, payload_size: int, retain: bool) -> None:
+    """Append all of a PUBLISH that comes before its payload."""
+    _add_fixed_header(packets, PUBLISH | _QOS_1 | retain, len(topic) + 2 + payload_size)
+    packets.extend(topic)
+    packets.append(packet_id >> 8)
+    packets.append(packet_id & 0xFF)
 
 
 def subscribe(packet_id: int, topic: bytes) -> bytes:

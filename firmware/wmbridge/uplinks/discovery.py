@@ -5,7 +5,7 @@ import json
 from wmbridge import __version__
 from wmbridge.compat import const
 from wmbridge.protocols import mqtt
-from wmbridge.uplinks.published import is_total
+from wmbridge.uplinks.published import totals_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -71,6 +71,10 @@ def _plain(name: str) -> str:
     return "".join(chr(code) if bytes((code,)) in _PLAIN_SIGNS else "_%02x" % code for code in name.encode())
 
 
+def _is_total(field: str) -> bool:
+    return bool(totals_of({field: "0"}))
+
+
 def _unit_row(field: str) -> "list[str]":
     stem, _, suffix = field.rpartition("_")
     at = _UNITS.find("\n%s " % suffix) if stem else -1
@@ -84,10 +88,10 @@ def choose_fields(known: "list[str]", names: "Iterable[str]") -> "list[str]":
         for name in names
         if not (name in known or " %s " % name in _NO_ENTITY or "_storage_" in name or name.startswith("manufacturer"))
     ]
-    new.sort(key=lambda name: (not is_total(name), not _unit_row(name), len(name), name))
+    new.sort(key=lambda name: (not _is_total(name), not _unit_row(name), len(name), name))
     room = _MOST_FIELDS - len(known)
     # A total that turns up late still finds a place.
-    return sorted(known + [name for at, name in enumerate(new) if at < room + (8 if is_total(name) else 0)])
+    return sorted(known + [name for at, name in enumerate(new) if at < room + (8 if _is_total(name) else 0)])
 
 
 def _entity(device: str, key: str, name: str, value: str, more: str, platform: str = "sensor") -> str:
@@ -119,13 +123,13 @@ def _field_entity(device: str, field: str, media: str) -> str:
     more = _UNIT % row[1] if row else ""
     if len(row) > 2:
         more += _CLASS % _device_class(field, media, row[2])
-    if is_total(field):
+    if _is_total(field):
         more += _RISING
     elif not row:
         value = "value_json.%s if '%s' in value_json else this.state" % (field, field)
     elif row[0] not in _UNITS_THAT_ADD_UP:
         more += _MEASURED
-    if "battery" in field or not (row or is_total(field)):
+    if "battery" in field or not (row or _is_total(field)):
         more += _DIAGNOSTIC
     return _entity(device, field, words[:1].upper() + words[1:], value, more)
 

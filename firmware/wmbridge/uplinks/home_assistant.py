@@ -12,7 +12,8 @@ from wmbridge.protocols import mqtt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Sequence
+    from typing import Any
 
     from wmbridge.app import Bridge
     from wmbridge.uplinks.mqtt_session import Session
@@ -74,9 +75,9 @@ class HomeAssistant:
         elif self._enabled and not behind:
             self._set_model(changed, _UNHEARD)
 
-    def publish(self, session: "Session", owner: str, reading: "Reading", payload: bytes) -> None:
+    def publish(self, session: "Session", owner: str, reading: "Reading", pieces: "Sequence[Any]") -> None:
         if self._enabled:
-            session.publish(mqtt.string(_STATE_PREFIX + reading.id), payload, True)
+            session.publish(mqtt.string(_STATE_PREFIX + reading.id), pieces, True)
             self._learn(reading.id, owner, reading.manufacturer, reading.media, reading.fields)
 
     def learn_published(self, meter_id: str, owner: str, members: "dict[str, str]") -> None:
@@ -148,8 +149,8 @@ class HomeAssistant:
             model = self._models[meter_id].split(",")
             await session.publish_long(topic, lambda: discovery.meter(meter_id, name, state_topic, *model))
             return
-        session.publish(topic, b"", True)
-        session.publish(mqtt.string(state_topic), b"", True)
+        session.publish(topic, (), True)
+        session.publish(mqtt.string(state_topic), (), True)
         await session.settle()
         if self._name_of(meter_id) is None:  # it may have been added again meanwhile
             del self._models[meter_id]
@@ -162,7 +163,7 @@ class HomeAssistant:
         name = config["name"] if self._enabled else None
         if self._announced_name != name:
             if self._announced_name:
-                session.publish(discovery.config_topic(discovery.bridge_device(self._announced_name)), b"", True)
+                session.publish(discovery.config_topic(discovery.bridge_device(self._announced_name)), (), True)
                 await session.settle()
             self._announced_name = name
             self._unsaved = True

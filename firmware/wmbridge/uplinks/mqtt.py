@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from binascii import hexlify
 
 from wmbridge import log
 from wmbridge.compat import const, load
@@ -21,7 +22,14 @@ _STALL_LIMIT_S = const(180)
 _LONGEST_PAUSE_MS = const(15000)  # with the 15 s that an attempt may take, attempts start at most 30 s apart
 _SOUND_AFTER_S = const(10)  # a session that lasted this long starts the back-off afresh
 _CLOCK_WAIT_MS = const(3000)
-_FRAME = '{"seq":%d,"time":%s,"radio":%s,"rssi_dbm":%s,"id":"%s","manufacturer":"%s","telegram":"%s"}'
+
+
+def _time_members(time: int | None) -> bytes:
+    return (',"time":%s,"rssi_dbm":' % ("null" if time is None else '"%s"' % iso_time(time))).encode()
+
+
+def _radio_members(name: str) -> bytes:
+    return (',"radio":%s,"id":"' % json.dumps(name)).encode()
 
 
 class Mqtt:
@@ -40,8 +48,8 @@ class Mqtt:
         self._diag_due_s = 0
         self._radio_states: list[str] = []
         self._time: int | None = None
-        self._time_json = "null"
-        self._radio_json = {radio.name: json.dumps(radio.name) for radio in bridge.radios}
+        self._time_members = _time_members(None)
+        self._radio_members = {radio.name: _radio_members(radio.name) for radio in bridge.radios}
         # The last seq that may go out, where the calendar decides when to upload.
         self._upload_to = 0 if any(event["action"] == "upload" for event in bridge.config["calendar"] or ()) else None
         self._readings: Readings | None = None
@@ -89,6 +97,8 @@ class Mqtt:
 
     def _report(self, error: Exception) -> None:
         cause = "out of memory" if isinstance(error, MemoryError) else str(error)
+        if cause.isdigit():  # MicroPython knows few errors by name
+            cause = "the connection broke with error " + cause
         if cause != self._error:
             log.warning("mqtt", "%s:%d: %s; trying again" % (self._settings["host"], self._settings["port"], cause))
         self._error = cause
@@ -106,7 +116,7 @@ class Mqtt:
             self._diag_due_s = 0
             if self._readings:
                 await self._readings.begin(session)
-            session.publish(self._topic("status"), b"online", True)
+            session.publish(self._topic("status"), (b"online",), True)
             await self._send_for_ever(session)
         except OSError as error:
             raise session.error or error
@@ -158,27 +168,35 @@ class Mqtt:
                 await wake.wait()
 
     def _publish(self, session: Session, heard: "Heard") -> None:
-        telegram = heard.telegram
-        text = telegram.hex().upper()
-        if heard.time != self._time:
-            self._time = heard.time
-            self._time_json = "null" if heard.time is None else '"%s"' % iso_time(heard.time)
+        """Messages are put together from pieces of bytes, since formatting text is what costs a board most."""
+        text = hexlify(heard.telegram).upper()
         if self._telegram_topic:
-            session.publish(self._telegram_topic, text.encode())
-        if self._frame_topic:
-            meter = address.identity(telegram)
-            frame = _FRAME % (
-                heard.seq,
-                self._time_json,
-                self._radio_json.get(heard.radio) or json.dumps(heard.radio),
-                "null" if heard.rssi_dbm is None else heard.rssi_dbm,
-                address.id_of(meter),
-                address.manufacturer_of(meter),
-                text,
-            )
-            session.publish(self._frame_topic, frame.encode())
-        if self._readings:
-            self._readings.publish(session, heard, self._time_json)
+            session.publish(self._telegram_topic, (text,))
+        meter = self._bridge.meters.find(heard.telegram)
+        if meter or self._frame_topic:
+            if heard.time != self._time:
+                self._time_members = _time_members(heard.time)
+                self._time = heard.time
+            rssi_dbm = b"null" if heard.rssi_dbm is None else b"%d" % heard.rssi_dbm
+            reception = b"".join((b'{"seq":', b"%d" % heard.seq, self._time_members, rssi_dbm))
+            if self._frame_topic:
+                sender = address.identity(heard.telegram)
+                meter_id = meter.id if meter and sender == heard.telegram[2:10] else address.id_of(sender)
+                radio = self._radio_members.get(heard.radio) or _radio_members(heard.radio)
+                maker = address.manufacturer_of(sender).encode()
+                frame = (
+                    reception,
+                    radio,
+                    meter_id.encode(),
+                    b'","manufacturer":"',
+                    maker,
+                    b'","telegram":"',
+                    text,
+                    b'"}',
+                )
+                session.publish(self._frame_topic, frame)
+            if meter and self._readings:
+                self._readings.publish(session, meter, heard, reception)
         session.mark(heard.seq)
 
     def _publish_diag(self, session: Session, now_s: int) -> None:
@@ -186,7 +204,7 @@ class Mqtt:
         if now_s >= self._diag_due_s or states != self._radio_states:
             self._radio_states = states
             self._diag_due_s = now_s + self._settings["diag_interval_s"]
-            session.publish(self._topic("diag"), json.dumps(self._bridge.diag()).encode(), True)
+            session.publish(self._topic("diag"), (json.dumps(self._bridge.diag()).encode(),), True)
 
     def upload(self) -> None:
         if self._upload_to is not None:

@@ -9,7 +9,7 @@ from wmbridge.protocols import mqtt
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     import asyncio
-    from collections.abc import Awaitable, Callable, Iterable
+    from collections.abc import Callable, Iterable, Sequence
 
     from wmbridge.interfaces import Stream
     from wmbridge.ports.clock import Clock
@@ -21,7 +21,8 @@ _DEAD_AFTER_S = const(28)  # of silence from the broker
 _ANSWER_S = const(15)  # for a request, and for the oldest publish in flight
 _LOOK_MS = const(2000)
 _MOST_IN_FLIGHT = const(48)
-_BATCH_BYTES = const(1000)  # with the packet that crosses it, about one TCP segment
+_BATCH_BYTES = const(700)
+_BATCH_ROOM = const(1460)  # for the telegram that crosses that limit; one TCP segment
 _LAST_PUBLISH_ID = const(0x7FFF)
 _SUBSCRIPTION_ID = const(0x8000)
 
@@ -49,8 +50,8 @@ class Session:
         self._wake = wake
         self._on_delivered = on_delivered
         self._on_message = on_message
-        self._batch: list[bytes] = []
-        self._batch_bytes = 0
+        self._batch = bytearray(_BATCH_ROOM)
+        self._batch[:] = b""  # MicroPython keeps the room, so that publishing allocates nothing
         self._last_id = 0
         self._oldest_id = 1  # in flight, if any is
         self._in_flight = 0
@@ -62,29 +63,37 @@ class Session:
         self.error: Exception | None = None
 
     def has_room(self) -> bool:
-        return self._in_flight < _MOST_IN_FLIGHT and self._batch_bytes < _BATCH_BYTES
+        return self._in_flight < _MOST_IN_FLIGHT and len(self._batch) < _BATCH_BYTES
 
     def _begin_publish(self, topic: bytes, size: int, retain: bool) -> None:
-        packet_id = self._last_id % _LAST_PUBLISH_ID + 1
-        self._batch.append(mqtt.publish_header(topic, packet_id, size, retain))
-        self._last_id = packet_id
+        self._last_id = self._last_id % _LAST_PUBLISH_ID + 1
         self._in_flight += 1
+        mqtt.begin_publish(self._batch, topic, self._last_id, size, retain)
 
-    def publish(self, topic: bytes, payload: bytes, retain: bool = False) -> None:
+    def publish(self, topic: bytes, pieces: "Sequence[bytes | memoryview]", retain: bool = False) -> None:
         """Queue a message at QoS 1 for the next `send`. `topic` comes from `mqtt.string`."""
-        size = len(payload)
-        self._begin_publish(topic, size, retain)
-        self._batch.append(payload)
-        self._batch_bytes += size + 32
+        batch = self._batch
+        size = 0
+        for piece in pieces:
+            size += len(piece)
+        start, last_id, in_flight = len(batch), self._last_id, self._in_flight
+        try:
+            self._begin_publish(topic, size, retain)
+            for piece in pieces:
+                batch.extend(piece)
+        except MemoryError:  # half a packet would spoil all that follow
+            batch[start:] = b""
+            self._last_id, self._in_flight = last_id, in_flight
+            raise
 
     async def publish_long(self, topic: bytes, pieces: "Callable[[], Iterable[str]]") -> None:
         """Send a retained message too long to hold in RAM. `pieces` is called twice, and must give the same text."""
         self._begin_publish(topic, sum(len(piece.encode()) for piece in pieces()), True)
         for piece in pieces():
-            self._batch.append(piece.encode())
-            self._batch_bytes += len(piece)
-            if self._batch_bytes >= _BATCH_BYTES:
-                await self._write()
+            self._batch.extend(piece.encode())
+            if len(self._batch) >= _BATCH_BYTES:
+                await self._stream.write(self._batch)
+                self._batch[:] = b""
 
     def mark(self, seq: int) -> None:
         """Have `on_delivered(seq)` called once everything published so far is acknowledged."""
@@ -99,20 +108,15 @@ class Session:
             raise self.error
         if self._ping_due:
             self._ping_due = False
-            self._batch.append(mqtt.PINGREQ)
+            self._batch.extend(mqtt.PINGREQ)
         if self._batch:
-            await self._write()
-
-    def _write(self) -> "Awaitable[None]":
-        data = b"".join(self._batch)
-        self._batch.clear()
-        self._batch_bytes = 0
-        return self._stream.write(data)
+            await self._stream.write(self._batch)
+            self._batch[:] = b""
 
     async def request(self, packet: bytes, answer: int) -> None:
         """Send a packet and wait for its answer."""
         self._awaited = answer
-        self._batch.append(packet)
+        self._batch.extend(packet)
         deadline_s = self._clock.uptime_s() + _ANSWER_S
         while self._awaited:
             if self._clock.uptime_s() > deadline_s:

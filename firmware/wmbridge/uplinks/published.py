@@ -6,6 +6,7 @@ publish anything, so nothing here raises.
 
 from wmbridge.ports.clock import unix_time
 
+_ALLOCATION = "current_consumption_hca"
 _NAME_SIGNS = "abcdefghijklmnopqrstuvwxyz0123456789_"
 
 
@@ -27,25 +28,22 @@ def members_of(payload: bytes) -> "dict[str, str]":
     return members
 
 
-def is_total(name: str) -> bool:
-    return name.startswith("total_") or name == "current_consumption_hca"
-
-
-def totals_of(fields: "dict[str, str]") -> "dict[str, str]":
+def totals_of(fields: "dict[str, str]") -> "dict[bytes, bytes]":
     """Return the registers that only count up."""
     totals = {}
     for name in fields:
-        if is_total(name):
-            text = fields[name]
-            digits = (text[1:] if text[:1] == "-" else text).replace(".", "", 1)
-            if digits and not digits.strip("0123456789"):
-                totals[name] = text
+        if name.startswith("total_") or name == _ALLOCATION:
+            text = fields[name].encode()
+            digits = text.replace(b".", b"", 1)
+            if digits.isdigit() or (digits[:1] == b"-" and digits[1:].isdigit()):
+                totals[name.encode()] = text
     return totals
 
 
 def time_of(members: "dict[str, str]") -> int | None:
     text = members.get("time", "")
     try:
-        return unix_time(int(text[1:5]), *[int(text[at : at + 2]) for at in (6, 9, 12, 15, 18)])
+        time = unix_time(int(text[1:5]), *[int(text[at : at + 2]) for at in (6, 9, 12, 15, 18)])
     except ValueError:
         return None
+    return time if 0 < time < 1 << 32 else None

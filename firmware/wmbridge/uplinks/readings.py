@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 _STATE_VERSION = const(1)
 _MOST_ERRORS_SHOWN = const(8)
 _MOST_BEHIND_ADAPTERS = const(64)
-_USUAL_TOTALS_BYTES = const(64)
-_EXTRA = '"name":%s,"seq":%d,"time":%s,"rssi_dbm":%s,%s'
 
 
 class Readings:
@@ -34,10 +32,9 @@ class Readings:
         self._counters = bridge.counters
         self._prefix = prefix + "meter/"
         self._with_records = bridge.config["mqtt"]["records"]
-        self._signature = '"bridge":' + json.dumps(bridge.config["name"])
-        # Packed, made now and rewritten in place, so that they leave no holes in the heap.
-        self._totals = {meter_id: bytearray(b" " * _USUAL_TOTALS_BYTES) for meter_id in self._meters.entries}
-        self._doubting: dict[str, Totals] = {}  # of the meters that have a reading held back
+        self._topic_start = mqtt.string(self._prefix + "12345678")[:-8]
+        self._signature = (',"bridge":%s,' % json.dumps(bridge.config["name"])).encode()
+        self._totals = Totals(self._meters.entries)
         self._adapters: dict[str, str] = {}  # a meter's id -> the configured id of the adapter that sends for it
         self._to_clear: set[str] = set()
         self._newest_seq = 0
@@ -46,27 +43,21 @@ class Readings:
         storage = bridge.port.storage
         if bridge.config["home_assistant"] or storage.holds("home_assistant"):
             self._home_assistant = load("wmbridge.uplinks.home_assistant").HomeAssistant(bridge)
-        for meter_id, (owner, packed) in (storage.load("totals", _STATE_VERSION) or {}).items():
-            if self._totals_for(meter_id, owner):
-                self._totals[meter_id][:] = packed.encode()
+        for meter_id, (owner, record) in (storage.load("totals", _STATE_VERSION) or {}).items():
+            if self._admit(meter_id, owner):
+                self._totals.records[meter_id][:] = bytes.fromhex(record)
 
-    def _totals_for(self, meter_id: str, owner: str) -> Totals | None:
-        """`owner` is the configured id. Returns None if there is no such entry, or no room."""
-        if meter_id not in self._totals:
-            meter = self._meters.entries.get(owner)
-            if meter is None or (owner != meter_id and len(self._adapters) >= _MOST_BEHIND_ADAPTERS):
-                return None
+    def _admit(self, meter_id: str, owner: str) -> bool:
+        """`owner` is the configured id. Returns False if there is no such entry, or no room."""
+        if meter_id not in self._totals.records:
+            if owner not in self._meters.entries or (
+                owner != meter_id and len(self._adapters) >= _MOST_BEHIND_ADAPTERS
+            ):
+                return False
             if owner != meter_id:
-                self._adapters[meter_id] = meter.id
-            self._totals[meter_id] = bytearray()
-        return self._doubting.get(meter_id) or Totals(self._totals[meter_id].decode())
-
-    def _keep(self, meter_id: str, totals: Totals) -> None:
-        self._totals[meter_id][:] = totals.pack().encode()
-        if totals.held:
-            self._doubting[meter_id] = totals
-        else:
-            self._doubting.pop(meter_id, None)
+                self._adapters[meter_id] = owner
+            self._totals.add(meter_id)
+        return True
 
     async def begin(self, session: "Session") -> None:
         await session.subscribe(self._prefix + "+", stay=False)
@@ -74,7 +65,7 @@ class Readings:
             await self._home_assistant.begin(session)
 
     def take_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if not retained and self._signature.encode() in payload:  # an echo of this bridge's own
+        if not retained and self._signature in payload:  # an echo of this bridge's own
             return
         meter_id = topic[-8:]
         members = members_of(payload)
@@ -82,20 +73,15 @@ class Readings:
         if members.get("id") != '"%s"' % meter_id:
             if self._home_assistant:
                 self._home_assistant.take_notice(topic, payload)
-        elif owner in self._meters.entries:
-            totals = self._totals_for(meter_id, owner)
-            if totals:
-                totals.learn(totals_of(members), time_of(members))
-                self._keep(meter_id, totals)
-                if self._home_assistant:
-                    self._home_assistant.learn_published(meter_id, owner, members)
+        elif self._admit(meter_id, owner):
+            self._totals.learn(meter_id, totals_of(members), time_of(members))
+            if self._home_assistant:
+                self._home_assistant.learn_published(meter_id, owner, members)
         elif topic.startswith(self._prefix) and len(self._to_clear) < self._bridge.config["most_meters"]:
             self._to_clear.add(meter_id)
 
-    def publish(self, session: "Session", heard: "Heard", time_json: str) -> None:
-        meter = self._meters.find(heard.telegram)
-        if meter is None:
-            return
+    def publish(self, session: "Session", meter: "Meter", heard: "Heard", reception: bytes) -> None:
+        """`reception` is the start of a JSON object, with seq, time and signal."""
         try:
             reading = self._meters.decode(heard.telegram, meter.key)
             if reading.error:
@@ -103,46 +89,40 @@ class Readings:
                 if len(self.errors) < _MOST_ERRORS_SHOWN or meter.id in self.errors:
                     self.errors[meter.id] = reading.error
             elif self._may_follow(meter, reading, heard):
-                self._publish_reading(session, meter, reading, heard, time_json)
+                self._publish_reading(session, meter, reading, reception)
         except MemoryError:  # one oversized reading must not hold up the outbox for ever
             self._counters.add("readings_out_of_memory")
 
     def _may_follow(self, meter: "Meter", reading: "Reading", heard: "Heard") -> bool:
         self.errors.pop(meter.id, None)
-        totals = self._totals_for(reading.id, meter.id)
         values = totals_of(reading.fields)
         objection: str | None
-        if totals is None:
+        if not self._admit(reading.id, meter.id):
             objection = "too_many_meters"
         elif heard.seq <= self._newest_seq:  # sent again after a lost link, so it confirms nothing
-            objection = None if totals.is_latest(values, heard.time) else "outdated"
+            objection = None if self._totals.is_latest(reading.id, values, heard.time) else "outdated"
         else:
             self._newest_seq = heard.seq
-            totals.forget_future(self._bridge.clock.now())
-            objection = totals.objection(values, heard.time, heard.telegram)
-            self._keep(reading.id, totals)
+            objection = self._totals.objection(reading.id, values, heard.time, self._bridge.clock.now(), heard.telegram)
         if objection:
             self._counters.add("held_" + objection)
         return not objection
 
-    def _publish_reading(
-        self, session: "Session", meter: "Meter", reading: "Reading", heard: "Heard", time_json: str
-    ) -> None:
-        rssi_dbm = "null" if heard.rssi_dbm is None else heard.rssi_dbm
-        extra = _EXTRA % (json.dumps(meter.name), heard.seq, time_json, rssi_dbm, self._signature)
-        payload = reading.to_json(self._with_records, extra).encode()
-        session.publish(mqtt.string(self._prefix + reading.id), payload, True)
+    def _publish_reading(self, session: "Session", meter: "Meter", reading: "Reading", reception: bytes) -> None:
+        members = memoryview(reading.to_json(self._with_records).encode())[1:]
+        pieces = (reception, b',"name":', meter.name_json, self._signature, members)
+        session.publish(self._topic_start + reading.id.encode(), pieces, True)
         self._counters.add("readings")
         if self._home_assistant:
-            self._home_assistant.publish(session, meter.id, reading, payload)
+            self._home_assistant.publish(session, meter.id, reading, pieces)
 
     def meter_changed(self, changed: str) -> None:
         self.errors.pop(changed, None)
         if changed not in self._meters.entries:
-            for meter_id in list(self._totals):
+            for meter_id in list(self._totals.records):
                 if self._adapters.get(meter_id, meter_id) == changed:
-                    for table in (self._totals, self._doubting, self._adapters):
-                        table.pop(meter_id, None)
+                    self._totals.remove(meter_id)
+                    self._adapters.pop(meter_id, None)
                     self._to_clear.add(meter_id)
         if self._home_assistant:
             self._home_assistant.meter_changed(changed)
@@ -154,15 +134,16 @@ class Readings:
         """Clear one removed meter's reading, or make one announcement."""
         if self._to_clear:
             meter_id = self._to_clear.pop()
-            if meter_id not in self._totals:
-                session.publish(mqtt.string(self._prefix + meter_id), b"", True)
+            if meter_id not in self._totals.records:
+                session.publish(mqtt.string(self._prefix + meter_id), (), True)
         elif self._home_assistant:
             await self._home_assistant.announce_next(session)
 
     def close(self) -> None:
         """Store the totals, in case the broker forgets them while the bridge is off."""
-        state = {key: (self._adapters.get(key, key), packed.decode()) for key, packed in self._totals.items()}
         try:
+            records = self._totals.records
+            state = {key: (self._adapters.get(key, key), bytes(records[key]).hex()) for key in records}
             self._bridge.port.storage.save("totals", _STATE_VERSION, state)
         except (OSError, MemoryError):
             self._counters.add("storage_errors")

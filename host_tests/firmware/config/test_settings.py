@@ -98,6 +98,7 @@ def test_all_zeros_is_a_key_and_nokey_is_none():
         ({"name": "a/b"}, "name: becomes part of MQTT topics"),
         ({"mqtt": {"host": "mqtt://broker:1883"}}, "mqtt.host: must be a plain host name"),
         ({"mqtt": {"host": "broker", "tls": True}}, "mqtt.tls: a board has no list of authorities"),
+        ({"mqtt": {"host": "broker", "tls": {"ca_file": "x"}}, "ntp": False}, "ntp: cannot be false with TLS"),
         ({"mqtt": None}, 'home_assistant: needs "mqtt"'),
         ({"spool_kb": 9999}, "spool_kb: pico_w has room for at most"),
         ({"version": 2}, "version: this wmbridge reads format version 1"),

@@ -16,7 +16,8 @@ def test_connect_carries_the_will_and_the_login():
 
 @pytest.mark.parametrize(("size", "length"), [(127, "7f"), (128, "8001"), (16383, "ff7f"), (16384, "808001")])
 def test_the_remaining_length_grows_by_seven_bits(size, length):
-    header = mqtt.publish_header(mqtt.string("a/b"), 10, size - 7, True)
+    header = bytearray()
+    mqtt.begin_publish(header, mqtt.string("a/b"), 10, size - 7, True)
     assert header == bytes.fromhex("33" + length) + b"\0\3a/b\0\x0a"
 
 

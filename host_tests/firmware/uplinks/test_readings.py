@@ -154,7 +154,8 @@ async def test_totals_outlast_a_clean_stop_with_a_broker_that_forgets(tmp_path, 
 @in_virtual_time
 async def test_stored_totals_of_format_1_open(tmp_path, broker):
     site = MqttSite(tmp_path, broker, meters=TAP)
-    stored = '{"version": 1, "state": {"12345678": ["12345678", "1800000000 0.1 total_m3 0.5"]}}'
+    record = (1_800_000_000).to_bytes(4, "little") + b";total_m3 0.5 0.1 "
+    stored = json.dumps({"version": 1, "state": {"12345678": ["12345678", record.hex()]}})
     (tmp_path / "cellar" / "totals.json").write_text(stored)
     async with site:
         await air_totals(site, 499, 501)
