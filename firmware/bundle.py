@@ -51,7 +51,7 @@ class _Modules:
         return file
 
 
-vfs.mount(_Modules(), "/bundle")
-sys.path.insert(0, "/bundle")
-__path__ = "/bundle/wmbridge"  # type: ignore[assignment]
+vfs.mount(_Modules(), "/w")  # short, because each module keeps its path in the heap
+sys.path.insert(0, "/w/lib")
+__path__ = "/w"  # type: ignore[assignment]
 __version__ = __import__("wmbridge.__init__", None, None, ("__version__",)).__version__

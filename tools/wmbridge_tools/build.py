@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import mpy_cross
-import wmbridge.boards
+import wmbridge.boards  # type: ignore[import-not-found]
 from platformdirs import user_cache_path
 
 import wmbridge

@@ -5,10 +5,12 @@
     a table, with for each path its CRC-32 and its offset (0 for a folder)
     the size of the table
 
-Numbers have 32 bits, low byte first. The CRC starts from the processor's number in the `.mpy` header, 0 for bytecode.
+Paths start inside the package `wmbridge`, and libraries lie below `/lib`. Numbers have 32 bits, low byte first.
+The CRC starts from the processor's number in the `.mpy` header, 0 for bytecode.
 """
 
 import importlib
+import re
 import struct
 import zlib
 from pathlib import PurePosixPath
@@ -17,11 +19,15 @@ from wmbridge import boards
 from wmbridge_tools import build
 
 NAME = "wmbridge.mpy"
-_DESKTOP_ONLY = ("/desktop.py", "/desktop_main.py", "/tty.py", "_cpython.py")
+_DESKTOP_ONLY = re.compile(r"wmbridge/ports/(desktop.*|tty|.*_cpython)\.py")
 
 
 def board_archs() -> list[str]:
     return sorted({importlib.import_module(f"wmbridge.boards.{name}").ARCH for name in boards.NAMES[:-1]})
+
+
+def board_sources() -> dict[str, str]:
+    return {name: text for name, text in build.lean_sources().items() if not _DESKTOP_ONLY.fullmatch(name)}
 
 
 def pack(archs: list[str] | None = None) -> bytes:
@@ -29,10 +35,9 @@ def pack(archs: list[str] | None = None) -> bytes:
     reader = build.main_py().with_name("bundle.py").read_text("utf-8")
     content = bytearray(build.compile_file("wmbridge.py", reader, None))
     offsets = {}
-    for name, text in build.lean_sources().items():
-        if name.startswith("wmbridge/ports/") and name.endswith(_DESKTOP_ONLY):
-            continue
-        path = PurePosixPath("/", name).with_suffix(".mpy")
+    for name, text in board_sources().items():
+        place = name.removeprefix("wmbridge") if name.startswith("wmbridge/") else "/lib/" + name
+        path = PurePosixPath(place).with_suffix(".mpy")
         offsets[zlib.crc32(bytes(path.parent))] = 0
         for arch in (archs or board_archs()) if build.is_native(name) else [None]:
             compiled = build.compile_file(name, text, arch)

@@ -6,6 +6,7 @@ import contextlib
 import hashlib
 import io
 import json
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
@@ -23,12 +24,15 @@ FIRMWARE = "/lib/" + bundle.NAME
 OLDEST_MICROPYTHON = (1, 25)
 _CA_FILE = "ca.pem"
 _DRAFT = "/wmbridge.new"
-_PIECE_BYTES = 3072
+_WINDOW_BITS = 13
+_PIECE_BYTES = 1 << _WINDOW_BITS
 _SPARE_BYTES = 16384  # for littlefs's own records
 _PATIENCE_S = 30
 
 _ON_THE_BOARD = """
-import binascii, hashlib, os, sys
+import binascii, deflate, hashlib, io, os, sys
+def unpack(text, size):
+    return deflate.DeflateIO(io.BytesIO(binascii.a2b_base64(text)), deflate.ZLIB).read(size)
 def describe():
     try:
         import network
@@ -42,9 +46,15 @@ def digest(path):
         with open(path, "rb") as file:
             while piece := file.read(1024):
                 total.update(piece)
+                print(end=" ")  # a sign of life
     except OSError:
         return None
     return total.digest()
+def size_of(path):
+    try:
+        return os.stat(path)[6]
+    except OSError:
+        return 0
 def make_folder(path):
     try:
         os.stat(path)
@@ -129,21 +139,23 @@ class Installer:
     def holds(self, path: str, content: bytes) -> bool:
         return self._value(f"digest({path!r})") == hashlib.sha256(content).digest()
 
-    def _has_room(self, size: int) -> bool:
+    def _make_room(self, path: str, size: int) -> None:
         block_bytes, _, _, free_blocks = self._value("os.statvfs('/')[:4]")
-        return block_bytes * free_blocks >= size + _SPARE_BYTES
+        lacking = size + _SPARE_BYTES - block_bytes * free_blocks
+        if lacking > 0:
+            if path != FIRMWARE or self._value(f"size_of({path!r})") < lacking:
+                raise UserError(f"the board's flash has no room for {path}; `mpremote fs tree` shows what fills it")
+            self._run(f"os.remove({path!r})")  # stored telegrams count for more than the old firmware
 
     def write(self, path: str, content: bytes, advance: Callable[[int], None]) -> None:
         """Replace a file in one step, once its copy has proved sound."""
         self._run(f"open({_DRAFT!r}, 'wb').close()")  # frees what an interrupted installation left
-        if path == FIRMWARE and not self._has_room(len(content)) and self._value(f"digest({path!r})"):
-            self._run(f"os.remove({path!r})")  # stored telegrams count for more than the old firmware
-        if not self._has_room(len(content)):
-            raise UserError(f"the board's flash has no room for {path}; `mpremote fs tree` shows what fills it")
+        self._make_room(path, len(content))
         self._run(f"file = open({_DRAFT!r}, 'wb')")
         for start in range(0, len(content), _PIECE_BYTES):
             piece = content[start : start + _PIECE_BYTES]
-            self._run(f"file.write(binascii.a2b_base64({base64.b64encode(piece)!r}))")
+            text = base64.b64encode(zlib.compress(piece, 9, _WINDOW_BITS))
+            self._run(f"file.write(unpack({text!r}, {len(piece)}))")
             advance(len(piece))
         self._run("file.close()")
         if not self.holds(_DRAFT, content):

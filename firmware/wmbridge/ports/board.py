@@ -30,7 +30,7 @@ def _set_rtc(unix_s: int) -> None:
 
 class Board:
     def __init__(self, config: "Settings", config_folder: str, state_folder: str) -> None:
-        self.clock = Clock(time.ticks_ms, time.ticks_diff)  # type: ignore[attr-defined]
+        self.clock = Clock(time.ticks_ms, time.ticks_diff)  # type: ignore[attr-defined, arg-type]
         self.storage = Storage(state_folder)
         self.network: Network = Wifi(network, config, config_folder, self.clock, _set_rtc)
         self._watchdog: Any = None
@@ -47,7 +47,8 @@ class Board:
     def open_spi(self, radio: "Settings") -> "Spi":
         pins: dict[str, Any] = {role: machine.Pin(radio["pins"][role]) for role in ("sck", "mosi", "miso")}
         mode = radio["spi_mode"]
-        return machine.SPI(radio["unit"], baudrate=radio["spi_hz"], polarity=mode >> 1, phase=mode & 1, **pins)
+        spi: Any = machine.SPI(radio["unit"], baudrate=radio["spi_hz"], polarity=mode >> 1, phase=mode & 1, **pins)
+        return spi
 
     def output_pin(self, number: int, level: int) -> "OutputPin":
         return machine.Pin(number, machine.Pin.OUT, value=level)

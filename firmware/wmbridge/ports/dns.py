@@ -8,6 +8,11 @@ import os
 
 from wmbridge.compat import const
 from wmbridge.ports.datagrams import Datagrams
+from wmbridge.ports.sockets import socket_address
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _ATTEMPTS = const(3)
 _ANSWER_MS = const(1500)
@@ -49,14 +54,14 @@ def address_in(reply: bytes, tag: bytes) -> "str | None":
     raise OSError("no such name" if reply[3] & 0x0F in (0, 3) else "the name server failed")
 
 
-async def look_up(host: str, name_server: "tuple[str, int]") -> str:
+async def look_up(host: str, name_server: "Any") -> str:
     tag = os.urandom(2)
     asked = question(host, tag)
     local = host.rstrip(".").lower().endswith(".local")
     # Some networks serve .local from their own name server, so that is asked last.
     for attempt in range(_ATTEMPTS):
         group = local and attempt < _ATTEMPTS - 1
-        link = Datagrams(_MDNS_GROUP if group else name_server, group)
+        link = Datagrams(socket_address(*_MDNS_GROUP) if group else name_server, group)
         try:
             link.send(asked)
             address = address_in(await link.receive(_ANSWER_MS) or b"", tag)

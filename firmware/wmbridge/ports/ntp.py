@@ -6,6 +6,10 @@ from wmbridge.compat import const
 from wmbridge.ports import EARLIEST_TIME
 from wmbridge.ports.datagrams import Datagrams
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _ANSWER_MS = const(2000)
 _PACKET_BYTES = const(48)
 _CLIENT_VERSION_4 = b"\x23"
@@ -29,7 +33,7 @@ def time_in(reply: bytes, nonce: bytes) -> int:
     return EARLIEST_TIME + since_earliest
 
 
-async def ask(server: "tuple[str, int]") -> int:
+async def ask(server: "Any") -> int:
     """Return Unix time."""
     nonce = os.urandom(8)  # goes out as our own time, which the server repeats
     link = Datagrams(server)

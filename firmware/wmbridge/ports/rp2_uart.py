@@ -44,17 +44,18 @@ class Ring:
         self._on_overrun = on_overrun
         self._laps = self._seen_laps = self._head = self._unread = 0
         self._start = array.array("I", (uctypes.addressof(buffer),))
-        self._copier = rp2.DMA()
-        self._rewinder = rewinder = rp2.DMA()
+        copier: Any = rp2.DMA()  # the stubs lack a channel's attributes
+        rewinder: Any = rp2.DMA()
+        self._copier, self._rewinder = copier, rewinder
         rewinder.config(
             read=self._start,
-            write=self._copier.registers[_WRITE_ADDRESS_AND_START:],
+            write=copier.registers[_WRITE_ADDRESS_AND_START:],
             count=1,
             ctrl=rewinder.pack_ctrl(inc_read=False, inc_write=False, irq_quiet=False),
         )
         rewinder.irq(self._count_lap, True)
-        control = self._copier.pack_ctrl(size=0, inc_read=False, treq_sel=request, chain_to=rewinder.channel)
-        self._copier.config(read=data_register, write=buffer, count=len(buffer), ctrl=control, trigger=True)
+        control = copier.pack_ctrl(size=0, inc_read=False, treq_sel=request, chain_to=rewinder.channel)
+        copier.config(read=data_register, write=buffer, count=len(buffer), ctrl=control, trigger=True)
 
     def _count_lap(self, _channel: "Any") -> None:
         self._laps = (self._laps + 1) & _LAP_MASK

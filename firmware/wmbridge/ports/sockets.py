@@ -21,6 +21,11 @@ _ADDRESS_LIFE_S = const(600)
 _MOST_ADDRESSES = const(8)
 
 
+def socket_address(numbers: str, port: int) -> "Any":
+    """Return a dotted IPv4 address in the form that this system's sockets take. No name server is asked."""
+    return socket.getaddrinfo(numbers, port, socket.AF_INET)[0][-1]
+
+
 def socket_file(sock: "Any") -> "Any":
     """Return a non-blocking socket as the kind of file that `Stream` takes."""
     return sock if MICROPYTHON else load("wmbridge.ports.sockets_cpython").SocketFile(sock)
@@ -109,8 +114,6 @@ class Sockets:
         self, handler: "Callable[[interfaces.Stream], Awaitable[None]]", address: str, port: int
     ) -> "interfaces.Server":
         try:
-            return load("wmbridge.ports.server").Server(
-                handler, socket.getaddrinfo(address, port, socket.AF_INET)[0][-1]
-            )
+            return load("wmbridge.ports.server").Server(handler, socket_address(address, port))
         except OSError as error:
             raise OSError("cannot listen on %s:%d: %s" % (address, port, error))

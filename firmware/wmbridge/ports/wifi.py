@@ -2,13 +2,15 @@
 
 from wmbridge import log
 from wmbridge.compat import const, load, unload
-from wmbridge.ports.sockets import Sockets
+from wmbridge.ports.sockets import Sockets, socket_address
 from wmbridge.waiting import Backoff, sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+    from network import WLAN
 
     from wmbridge.interfaces import Settings, Stream
     from wmbridge.ports.clock import Clock
@@ -55,7 +57,7 @@ class Wifi(Sockets):
         network.hostname(("wmbridge-" + name.lower())[:31].rstrip("-"))
         if self._settings["country"]:
             network.country(self._settings["country"])
-        self._wlan = network.WLAN(network.STA_IF)
+        self._wlan: WLAN = network.WLAN(network.STA_IF)
         try:
             self._wlan.active(True)  # stalls for a second and takes memory, so it comes before the radios and the code
         except (OSError, RuntimeError):
@@ -143,8 +145,8 @@ class Wifi(Sockets):
             raise OSError("Wi-Fi is down")
         parts = host.split(".")
         if len(parts) != 4 or not all(part.isdigit() and int(part) < 256 for part in parts):
-            host = await _borrow("dns").look_up(host, (self._wlan.ifconfig()[3], _DNS_PORT))
-        return host, port
+            host = await _borrow("dns").look_up(host, socket_address(self._wlan.ifconfig()[3], _DNS_PORT))
+        return socket_address(host, port)
 
     async def connect(self, host: str, port: int, tls: "Settings | None" = None) -> "Stream":
         for _ in range(_TLS_CLOCK_WAIT_MS // _STEP_MS):

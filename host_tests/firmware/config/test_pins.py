@@ -1,5 +1,7 @@
 import importlib
 import itertools
+import re
+from pathlib import Path
 
 import pytest
 
@@ -106,3 +108,18 @@ def test_wiring_that_cannot_work_is_refused_by_name(board, radios, fault):
     with pytest.raises(ConfigError) as error:
         assigned(board, *radios)
     assert fault in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("board", "heading"),
+    [("pico_w", "Pico W and Pico 2 W"), ("esp32", "ESP32"), ("esp32_s3", "ESP32-S3"), ("esp32_c3", "ESP32-C3")],
+)
+def test_the_wiring_page_gives_the_default_pins(board, heading):
+    page = (Path(__file__).parents[3] / "docs" / "wiring.md").read_text("utf-8")
+    table = page.split(f"### {heading}\n\n")[1].split("\n\n")[0].splitlines()[2:]
+    documented = {}
+    for _, bus, unit, bus_pins, nwake, ndata, _ in (row.split("|") for row in table):
+        pins = {role: int(pin) for role, pin in re.findall(r"`(\w+)` (\d+)", bus_pins)}
+        row = (int(unit), pins | {"nwake": int(nwake), "ndata": int(ndata)})
+        documented[bus.strip().lower()] = (*documented.get(bus.strip().lower(), ()), row)
+    assert documented == importlib.import_module(f"wmbridge.boards.{board}").DEFAULTS

@@ -313,3 +313,18 @@ def test_a_terminal_gives_single_keys_and_is_restored(start):
     assert termios.tcgetattr(theirs) == before
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_console_that_nobody_reads_does_not_stop_other_tasks(start, tmp_path):
+    body = """
+        writer = asyncio.create_task(port.open_console().write(b"x" * 200000))
+        await sleep_ms(50)
+        open("alive", "w").close()
+        await writer
+    """
+    process = start(body, subprocess.PIPE)
+    deadline = time.monotonic() + 60
+    while not (tmp_path / "alive").exists():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    assert finish(process) == "x" * 200000

@@ -8,6 +8,7 @@ so a real board takes longer.
 import argparse
 import contextlib
 import itertools
+import json
 import re
 import struct
 import sys
@@ -21,15 +22,16 @@ from wmbridge_tools import UserError, config_file, installation
 from wmbridge_tools.emulator.pico import EmulationError
 from wmbridge_tools.emulator.profiler import Profiler
 from wmbridge_tools.emulator.rig import Rig, rig
+from wmbridge_tools.emulator.visitor import fetch
 
 _KEY = bytes(range(16))
 _FIRST_ID = 20000001
 _METERS = 10
-_DIAG_INTERVAL_S = 30
 _IDLE_S = 10
 _SLOW_PER_SECOND = 12  # leaves the board time to finish each telegram before the next
-_ROWS = 25
+_ROWS = 40
 
+_LOGIN = {"password": "benchmark"}
 _DECODING: dict[str, Any] = {
     "meters": [{"id": str(_FIRST_ID + number), "key": _KEY.hex()} for number in range(_METERS)]
 }
@@ -38,7 +40,7 @@ _SETUPS: dict[str, dict[str, Any]] = {
     "decoded": _DECODING,
     "home-assistant": _DECODING | {"home_assistant": True},
     "tls": _DECODING | {"tls": True},
-    "web": _DECODING | {"web": {"password": "benchmark"}},
+    "web": _DECODING | {"web": _LOGIN},
 }
 _TIMED = ("raw", "decoded")
 
@@ -78,9 +80,8 @@ def telegrams() -> Iterator[bytes]:
 
 @contextlib.contextmanager
 def _running(image: Path, setup: str, measure_heap: bool) -> Iterator[Rig]:
-    settings = _SETUPS[setup]
-    mqtt = settings.get("mqtt", {}) | {"diag_interval_s": _DIAG_INTERVAL_S}
-    with rig(image, **settings | {"mqtt": mqtt}) as bench:
+    with rig(image) as bench:
+        bench.configure(**_SETUPS[setup])
         files = installation.board_files(bench.config_path, *config_file.load(bench.config_path))
         bench.board.format(files | ({"/boot.py": _HEAP_METER} if measure_heap else {}))
         bench.wait_ready()
@@ -110,19 +111,22 @@ def _row(title: str, value: str) -> None:
 
 
 def _measure_idle(bench: Rig) -> None:
-    board, woken = bench.board, [0, False]
-
-    def watch() -> bool:
-        woken[:] = woken[0] + (woken[1] and board.busy_s() > last_s[0]), board.chip.core.waiting
-        last_s[0] = board.busy_s()
-        return board.now_s() >= end_s
-
+    board = bench.board
     board.run_for(1)
-    busy_s, end_s = board.busy_s(), board.now_s() + _IDLE_S
-    last_s = [busy_s]
-    board.run_until("time to pass", watch)
-    _row("idle: processor wake-ups a second, lwIP's timer included", f"{woken[0] / _IDLE_S:.1f}")
+    busy_s, wake_ups = board.busy_s(), 0
+    for _ in range(_IDLE_S * 1000):
+        asleep, before_s = board.chip.core.waiting, board.busy_s()
+        board.run_for(0.001)
+        wake_ups += asleep and board.busy_s() > before_s
+    _row("idle: processor wake-ups a second, lwIP's timer included", f"{wake_ups / _IDLE_S:.1f}")
     _row("idle: share of time awake", f"{(board.busy_s() - busy_s) / _IDLE_S:.2%}")
+
+
+def _visit(bench: Rig) -> None:
+    bench.board.expect(b"</html>" in fetch(bench.board, "/"), "the whole page")
+    token = json.loads(fetch(bench.board, "/api/login", form=_LOGIN))["token"]
+    meters = json.loads(fetch(bench.board, "/api/state", token))["meters"]
+    bench.board.expect(len(meters) == _METERS, "every meter on the page")
 
 
 def _show_heap(bench: Rig) -> None:
@@ -136,9 +140,9 @@ def _show_heap(bench: Rig) -> None:
 
 def _show_profile(profiler: Profiler, count: int) -> None:
     for kind, table in profiler.tables().items():
-        print(f"\n  time for each telegram by {kind}")
-        for name, micros in table.most_common(_ROWS * 2 if kind == "line" else _ROWS):
-            _row("  " + name, f"{micros / count / 1000:.2f} ms")
+        print(f"\n  for each telegram: {kind}")
+        for name, amount in table.most_common(_ROWS):
+            _row("  " + name, f"{amount / count:,.0f}")
 
 
 def measure(setup: str, args: argparse.Namespace) -> None:
@@ -146,6 +150,8 @@ def measure(setup: str, args: argparse.Namespace) -> None:
     with _running(args.image, setup, args.heap) as bench:
         sender, profiler = _Sender(bench, setup != "raw"), Profiler(bench.board)
         sender.cost_ms(_METERS, 4)  # loads the decoder and fills its caches
+        if setup == "web":
+            _visit(bench)
         _row("free heap", f"{bench.next_diag()['free_heap'] / 1024:.1f} KB")
         if setup in _TIMED:
             _measure_idle(bench)

@@ -37,7 +37,7 @@ def _how_to_get_micropython(board: ModuleType) -> str:
 
 
 def _only_port() -> str:
-    ports = sorted(port for port in list_ports.comports() if port.vid is not None)
+    ports = [port for port in list_ports.comports() if port.vid is not None]
     if not ports:
         raise NoMicroPython("found no board on USB; some cables carry only power")
     if len(ports) > 1:

@@ -9,6 +9,7 @@ import socket
 import struct
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from rp2040py.external.cyw43 import Cyw43439, nat, net
@@ -16,6 +17,7 @@ from rp2040py.external.cyw43 import Cyw43439, nat, net
 SSID = "RP2040PY-GUEST"
 SERVER_NAME = "server.test"  # the one name that resolves
 SERVER_ADDRESS = "192.0.2.1"  # from the range for documentation
+HTTP_PORT = 80
 
 _DNS_PORT, _NTP_PORT = 53, 123
 _NTP_EPOCH = 2208988800
@@ -70,17 +72,19 @@ def _mend_flow_control(bus: Any) -> None:
 
 
 class Network:
-    """`segments` counts the TCP segments with data that the board has sent."""
+    """`segments` counts the TCP segments with data that the board has sent. `visitors` take those for their port."""
 
     def __init__(self, chip: Any) -> None:
         self._clock = chip.clock
         self._start_time = time.time()
         self.open_ports: set[int] = set()
         self.segments = 0
+        self.visitors: dict[int, Callable[[Any], None]] = {}
+        self._board_mac = bytes(6)
         self._reply_due = False
         self._in_flight: deque[bytes] = deque()
         self._arrival = chip.clock.create_alarm(self._arrive)
-        radio = Cyw43439()
+        radio: Any = Cyw43439()
         radio.attach(chip)
         for channel in chip.dma.channels:
             _skip_firmware_upload(chip, channel)
@@ -106,20 +110,32 @@ class Network:
             self._bus.queue_rx_ethernet_frame(self._in_flight.popleft())
 
     def handle_outbound_ethernet_frame(self, frame: bytes) -> None:
-        ethernet = net.parse_ethernet(frame)
+        ethernet: Any = net.parse_ethernet(frame)
+        self._board_mac = ethernet.src_mac
         if reply := self._arp.maybe_handle(ethernet) or self._dhcp.maybe_handle(ethernet):
             self._send(reply)
         elif ethernet.ethertype == net.ETHERTYPE_IPV4:
-            packet = net.parse_ipv4(ethernet.payload)
+            packet: Any = net.parse_ipv4(ethernet.payload)
             if packet.proto == net.IP_PROTO_UDP:
-                self._answer_datagram(ethernet.src_mac, packet)
-            elif self._tcp.maybe_handle(ethernet, packet):
-                segment = net.parse_tcp(packet.payload)
-                self.segments += bool(segment.payload)
-                self._reply_due |= bool(segment.payload or segment.flags & net.TCP_SYN)
+                self._answer_datagram(packet)
+            elif packet.proto == net.IP_PROTO_TCP:
+                self._pass_segment(ethernet, packet)
 
-    def _answer_datagram(self, mac: bytes, packet: Any) -> None:
-        datagram = net.parse_udp(packet.payload)
+    def _pass_segment(self, ethernet: Any, packet: Any) -> None:
+        segment: Any = net.parse_tcp(packet.payload)
+        if segment.src_port == HTTP_PORT:
+            self.visitors[segment.dst_port](segment)
+            return
+        self._tcp.maybe_handle(ethernet, packet)
+        self.segments += bool(segment.payload)
+        self._reply_due |= bool(segment.payload or segment.flags & net.TCP_SYN)
+
+    def send_packet(self, source: bytes, protocol: int, payload: bytes) -> None:
+        packet = net.pack_ipv4(source, nat.GUEST_IP, protocol, payload)
+        self._send(net.pack_ethernet(self._board_mac, nat.GATEWAY_MAC, net.ETHERTYPE_IPV4, packet))
+
+    def _answer_datagram(self, packet: Any) -> None:
+        datagram: Any = net.parse_udp(packet.payload)
         if (packet.dst_ip, datagram.dst_port) == (nat.GATEWAY_IP, _DNS_PORT):
             reply = dns_reply(datagram.payload)
         elif (socket.inet_ntoa(packet.dst_ip), datagram.dst_port) == (SERVER_ADDRESS, _NTP_PORT):
@@ -127,8 +143,7 @@ class Network:
         else:
             return
         reply = net.pack_udp(packet.dst_ip, packet.src_ip, datagram.dst_port, datagram.src_port, reply)
-        reply = net.pack_ipv4(packet.dst_ip, packet.src_ip, net.IP_PROTO_UDP, reply)
-        self._send(net.pack_ethernet(mac, nat.GATEWAY_MAC, net.ETHERTYPE_IPV4, reply))
+        self.send_packet(packet.dst_ip, net.IP_PROTO_UDP, reply)
 
     async def settle(self) -> None:
         """Give a server real time to answer, since an idle board's clock runs far faster than real time."""

@@ -27,6 +27,7 @@ _CPU_HZ = 125e6
 _FILES_START, _BLOCK_BYTES, _BLOCKS = 0x12C000, 4096, 212
 _FILES_END = _FILES_START + _BLOCK_BYTES * _BLOCKS
 _STEP_NS = 5_000_000  # how far the clock may run before the host has a turn
+_ERASE_S = 0.045  # typical of the Pico's flash chip
 _COMMAND_LIMIT_S = 1800
 _SPIN_NS, _SPINS_BEFORE_HURRYING, _HURRY_NS = 3000, 200, 20_000
 
@@ -42,13 +43,14 @@ class _Silence:
 
 
 class PicoW:
-    """A context manager. `resets` lists the cause of each reboot, and `erases` counts erased flash sectors."""
+    """A context manager. `resets` lists the cause of each reboot."""
 
     def __init__(self, image: Path) -> None:
         self._loop = asyncio.new_event_loop()
         self._simulator = Simulator()
         self._simulator.bind_loop(self._loop)
-        self.chip = chip = self._simulator.rp2040
+        chip: Any = self._simulator.rp2040
+        self.chip = chip
         chip.logger = _Silence()
         chip.core.bl_taken = operator.is_
         chip.load_bootrom(BOOTROM_B1)
@@ -64,8 +66,7 @@ class PicoW:
         self._modules: list[Module] = []
         self.resets: list[str] = []
         chip.watchdog.on_watchdog_trigger = self._reboot
-        self.erases = 0
-        self.erase_s = 0.045  # typical of the Pico's flash chip, which may take 0.4 s
+        self.on_erase: Callable[[], float] | None = None  # returns how many seconds this erase takes
         self._flash_command, chip.ssi._apply_command = chip.ssi._apply_command, self._take_flash_time
         self._spins = self._timer_read_at = 0
         self._timer_register, chip.timer.read_uint32 = chip.timer.read_uint32, self._read_timer
@@ -99,8 +100,7 @@ class PicoW:
         command = self.chip.ssi._tx_buffer[:1]
         self._flash_command()
         if command and command[0] in (ssi.CMD_SECTOR_ERASE, ssi.CMD_BLOCK_ERASE):
-            self.erases += 1
-            self.chip.clock.tick(self.erase_s * 1e9)
+            self.chip.clock.tick((self.on_erase() if self.on_erase else _ERASE_S) * 1e9)
 
     def _read_timer(self, offset: int) -> int:
         """Hurry a loop that does nothing but watch the timer. The time still counts as the processor's."""
@@ -148,7 +148,7 @@ class PicoW:
                 uart.send(*module.frames.popleft())
 
         module.on_frame = send_frames
-        uart.on_byte = lambda octet: uart.runs_at(module.baud) and module.receive(bytes([octet]))
+        uart.on_byte = lambda octet: module.receive(bytes([octet])) if uart.runs_at(module.baud) else None
         if isinstance(module, Mip) and "nwake" in radio["pins"]:
             module.set_nwake(1)
             self.chip.gpio[radio["pins"]["nwake"]].add_listener(lambda level, _: module.set_nwake(level != 0))
@@ -171,9 +171,13 @@ class PicoW:
 
     def run_until(self, what: str, condition: Callable[[], object], limit_s: float = 60) -> None:
         """Raise EmulationError if `what` has not come about within `limit_s` seconds of the board's time."""
-        if not self._loop.run_until_complete(self._run(condition, self.now_s() + limit_s)):
+        met = self._loop.run_until_complete(self._run(condition, self.now_s() + limit_s))
+        self.expect(met, f"{what} within {limit_s:g} s")
+
+    def expect(self, met: object, what: str) -> None:
+        if not met:
             printed = self.console.output[-2000:].decode(errors="replace")
-            raise EmulationError(f"waited {limit_s:g} s for {what}. The board printed:\n{printed}")
+            raise EmulationError(f"expected {what}. The board printed:\n{printed}")
 
     def ask(self, keys: str, until: str = ">>> ") -> str:
         """Type at the console, and return what the board prints up to `until`."""

@@ -20,6 +20,8 @@ _INTERVAL_NS = 53_000
 _SAVED_STACK_POINTER = 40  # in a record of the chain
 _FRAME_BYTES = 160
 _COLLECTING = -12  # from the head of the chain to the garbage collector's flag
+_NO_THRESHOLD = 0xFFFFFFFF  # the collector's threshold, which follows its count of allocated blocks
+_BLOCK_BYTES = 16
 _EXCEPTIONS = {14: "Wi-Fi driver and lwIP", 21: "USB", 29: "pins"}
 
 
@@ -37,8 +39,9 @@ class Profiler:
         self._chip = board.chip
         self._word = board.chip.read_uint32
         self._stacks: Counter[tuple[_Place, ...] | str] = Counter()
+        self._allocated: Counter[tuple[_Place, ...]] = Counter()
         self._alarm = board.chip.clock.create_alarm(self._sample)
-        self._head = self._state_offset = 0
+        self._head = self._state_offset = self._block_counter = self._blocks = 0
 
     def _chain(self, record: int) -> list[int]:
         """Return the stack pointer of each function in the chain, innermost first."""
@@ -72,8 +75,11 @@ class Profiler:
             range(0, _FRAME_BYTES, 4),
             key=lambda offset: len({self._place(self._word(frame + offset)) for frame in frames} - {None}),
         )
-        if len(self._stack()) < 3:
+        heaps = [at for at in range(16000) if words[at + 4] - words[at + 3] == 64 * words[at + 1] > 100_000]
+        if len(self._stack()) < 3 or not heaps:
             raise EmulationError("the profiler cannot find the call stack in this version of MicroPython")
+        self._block_counter = _RAM + 4 * (words.index(_NO_THRESHOLD, heaps[0]) - 1)
+        self._blocks = self._word(self._block_counter)
 
     def _stack(self) -> tuple[_Place, ...]:
         places = (self._place(self._word(frame + self._state_offset)) for frame in self._chain(self._word(self._head)))
@@ -89,7 +95,10 @@ class Profiler:
         elif self._chip.read_uint16(self._head + _COLLECTING):
             self._stacks["(garbage collection)"] += 1
         else:
-            self._stacks[self._stack() or "(unknown)"] += 1
+            stack, blocks = self._stack(), self._word(self._block_counter)
+            self._stacks[stack or "(unknown)"] += 1
+            self._allocated[stack] += _BLOCK_BYTES * (blocks - self._blocks if blocks >= self._blocks else blocks)
+            self._blocks = blocks
 
     def start(self) -> None:
         self._calibrate()
@@ -99,12 +108,13 @@ class Profiler:
         self._alarm.cancel()
 
     def tables(self) -> dict[str, Counter[str]]:
-        """Return microseconds by function, by function with all that it calls, and by line."""
+        """Return microseconds by function, by function with all that it calls and by line, and bytes by line."""
         stacks = [stack for stack in self._stacks if not isinstance(stack, str)]
         names = dict(self._names({number for stack in stacks for place in stack for number in place[:2]}))
         own: Counter[str] = Counter()
         total: Counter[str] = Counter()
         lines: Counter[str] = Counter()
+        allocated: Counter[str] = Counter()
         for stack, samples in self._stacks.items():
             micros = samples * _INTERVAL_NS // 1000
             if isinstance(stack, str):
@@ -113,8 +123,15 @@ class Profiler:
             titles = [_title(names[place.file], names[place.function], place.line) for place in stack]
             own[titles[0]] += micros
             total.update(dict.fromkeys(titles, micros))
-            lines[titles[0].replace(" ", f":{stack[0].line} ")] += micros
-        return {"function": own, "function, with what it calls": total, "line": lines}
+            line = titles[0].replace(" ", f":{stack[0].line} ")
+            lines[line] += micros
+            allocated[line] += self._allocated[stack]
+        return {
+            "µs by function": own,
+            "µs by function, with what it calls": total,
+            "µs by line": lines,
+            f"bytes allocated by line, {allocated.total():,} for all telegrams": allocated,
+        }
 
     def _names(self, numbers: set[int]) -> Iterator[tuple[int, str]]:
         """Have the guest spell out interned strings, by making a reference to each."""

@@ -13,53 +13,63 @@ from wmbridge_tools.certificates import Authority, TlsRelay
 from wmbridge_tools.emulator.network import SERVER_NAME, SSID
 from wmbridge_tools.emulator.pico import PicoW
 
+_RADIOS = ("im871a", "mip")
+_DIAG_INTERVAL_S = 30
+
 
 class Rig:
-    """The configuration is at `config_path`, and nothing is installed yet."""
+    """Nothing is installed on the board at first."""
 
-    def __init__(self, board: PicoW, subscriber: Subscriber, config_path: Path) -> None:
-        self.board = board
-        self.config_path = config_path
-        self._subscriber = subscriber
-        self.modules = []
-        for radio in config_file.load(config_path)[1]["radios"]:
-            self.modules.append(simulators.create(radio["type"], clock=board.now_s))
-            board.wire(self.modules[-1], radio)
+    def __init__(self, image: Path, stack: contextlib.ExitStack) -> None:
+        self.board = stack.enter_context(PicoW(image))
+        self.config_path = Path(stack.enter_context(TemporaryDirectory()), "config.json")
+        self._port = stack.enter_context(EmbeddedBroker()).port
+        context = Authority(self.config_path.with_name("authority.pem")).server_context(SERVER_NAME)
+        self._tls_port = stack.enter_context(TlsRelay(context, self._port)).port
+        self._subscriber = stack.enter_context(Subscriber(self._port))
+        self.set_broker_reachable(True)
+        self.configure()
+        self.modules = [simulators.create(kind, clock=self.board.now_s) for kind in _RADIOS]
+        for module, radio in zip(self.modules, config_file.load(self.config_path)[1]["radios"], strict=True):
+            self.board.wire(module, radio)
 
-    def messages(self, topic: str) -> list[bytes]:
-        return self._subscriber.payloads(f"wmbus/emulated/{topic}")
+    def set_broker_reachable(self, reachable: bool) -> None:
+        self.board.network.open_ports = {self._port, self._tls_port} if reachable else set()
 
-    def next_diag(self) -> dict[str, Any]:
-        count = len(self.messages("diag"))
-        self.board.run_until("diag", lambda: len(self.messages("diag")) > count, 70)
-        return json.loads(self.messages("diag")[-1])
-
-    def wait_ready(self) -> None:
-        """Wait for a bridge that is starting to report all its radios as listening."""
-        while any(radio["state"] != "listening" for radio in self.next_diag()["radios"].values()):
-            pass
-
-
-@contextlib.contextmanager
-def rig(image: Path, tls: bool = False, mqtt: dict[str, Any] | None = None, **settings: Any) -> Iterator[Rig]:
-    """`settings` and `mqtt` are added to the configuration."""
-    with contextlib.ExitStack() as stack:
-        board = stack.enter_context(PicoW(image))
-        folder = Path(stack.enter_context(TemporaryDirectory()))
-        broker = stack.enter_context(EmbeddedBroker())
-        link: dict[str, Any] = {"host": SERVER_NAME, "port": broker.port}
+    def configure(self, tls: bool = False, mqtt: dict[str, Any] | None = None, **settings: Any) -> None:
+        """Write the file at `config_path`, with `settings` and `mqtt` added."""
+        link = {"host": SERVER_NAME, "port": self._port, "diag_interval_s": _DIAG_INTERVAL_S}
         if tls:
-            context = Authority(folder / "authority.pem").server_context(SERVER_NAME)
-            link["port"] = stack.enter_context(TlsRelay(context, broker.port)).port
-            link["tls"] = {"ca_file": "authority.pem"}
-        board.network.open_ports.add(link["port"])
+            link |= {"port": self._tls_port, "tls": {"ca_file": "authority.pem"}}
         config = {
             "name": "emulated",
             "board": "pico_w",
             "wifi": {"ssid": SSID, "password": "emulated"},
             "ntp": {"host": SERVER_NAME},
             "mqtt": link | (mqtt or {}),
-            "radios": [{"type": "im871a"}, {"type": "mip"}],
+            "radios": [{"type": kind} for kind in _RADIOS],
         }
-        config_file.save(folder / "config.json", config | settings)
-        yield Rig(board, stack.enter_context(Subscriber(broker.port)), folder / "config.json")
+        config_file.save(self.config_path, config | settings)
+
+    def messages(self, topic: str) -> list[bytes]:
+        return self._subscriber.payloads(f"wmbus/emulated/{topic}")
+
+    def next_diag(self) -> dict[str, Any]:
+        count = len(self.messages("diag"))
+        self.board.run_until("diag", lambda: len(self.messages("diag")) > count, _DIAG_INTERVAL_S + 10)
+        return json.loads(self.messages("diag")[-1])
+
+    def wait_ready(self) -> dict[str, Any]:
+        """Wait for a bridge that is starting to report both radios as listening, and return that report."""
+        while True:
+            diag = self.next_diag()
+            errors = [radio["error"] for radio in diag["radios"].values() if radio["state"] == "failed"]
+            self.board.expect(not errors, f"radios that work, not {errors}")
+            if all(radio["state"] == "listening" for radio in diag["radios"].values()):
+                return diag
+
+
+@contextlib.contextmanager
+def rig(image: Path) -> Iterator[Rig]:
+    with contextlib.ExitStack() as stack:
+        yield Rig(image, stack)

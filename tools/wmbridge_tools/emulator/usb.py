@@ -26,7 +26,7 @@ class Console:
         os.set_blocking(self._own_end, False)
         self.path = os.ttyname(self._far_end)
 
-    def _print(self, data: bytes) -> None:
+    def _print(self, data: bytes | bytearray) -> None:
         self.output += data
         self._unsent += data
 
