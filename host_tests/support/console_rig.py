@@ -32,7 +32,11 @@ class Line:
         self._incoming.put_nowait(None)
 
     async def read(self, timeout_ms=None):
-        data = None if self.closed else await self._incoming.get()
+        try:
+            async with asyncio.timeout(timeout_ms and timeout_ms / 1000):
+                data = None if self.closed else await self._incoming.get()
+        except TimeoutError:
+            return b""
         if data is None:
             raise OSError("gone")
         return data

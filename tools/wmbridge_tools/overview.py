@@ -94,6 +94,8 @@ class Overview:
 
     def take(self, topic: str, payload: bytes) -> str | None:
         """Take in a message of `wmbus/#`, and return a line that tells of it if it is news."""
+        if topic.startswith("wmbus/_"):  # what the bridges share, and no bridge's name
+            return None
         try:
             _, bridge, kind, *rest = topic.split("/")
             if len(payload) > _MOST_PAYLOAD_BYTES or len(rest) != (kind == "meter"):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.decoder import Reading
 
 _KEY_DIGITS = const(32)
-_ROW = "%-8s  %-5s  %-20s  %4s  %6s  %-6s  %s"
+_ROW = "%-8s  %-5s  %-23s  %4s  %6s  %-6s  %s"
 _USAGE = (
     ("status", "radios, network, uplinks and counters"),
     ("meters", "the meters that are decoded, then the others heard"),
@@ -23,7 +23,7 @@ _USAGE = (
     ("add ID [KEY|-] [NAME]", "decode a meter from now on; - stands for no key"),
     ("remove ID", "stop decoding a meter, and forget its key"),
     ("trace [RADIO|off]", "show the frames on the serial lines"),
-    ("help", "this list. Ctrl-C stops the bridge and gives the Python prompt"),
+    ("help", "this list. Ctrl-C stops the bridge, for a Python prompt"),
 )
 
 
@@ -73,7 +73,7 @@ def _values(reading: "Reading") -> str:
 def _table_line(row: dict) -> str:
     rssi_dbm, age_s = row["rssi_dbm"], row["age_s"]
     heard = ("" if rssi_dbm is None else rssi_dbm, "never" if age_s is None else _duration(age_s))
-    cells = (row["id"], row["manufacturer"] or "", (row["media"] or "")[:20]) + heard
+    cells = (row["id"], row["manufacturer"] or "", (row["media"] or "")[:23]) + heard
     return (_ROW % (cells + (row["key"], row.get("name") or ""))).rstrip()
 
 

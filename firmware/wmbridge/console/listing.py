@@ -16,7 +16,7 @@ _POSITION_MASK = const(0x3FFFFFFF)  # stays a small integer, and is a multiple o
 
 
 class Listing:
-    """From now on, keeps one telegram of each meter in the census in a ring, where the oldest is overwritten.
+    """As the census's `listing`, keeps one telegram of each meter in a ring, where the oldest is overwritten.
 
     `ring_bytes` is a power of two, 256 at least.
     """
@@ -28,7 +28,6 @@ class Listing:
         self._positions = array("I", bytearray(4 * count))  # in all that was ever written
         self._lengths = bytearray(count)
         self._written = 0
-        census.listing = self
 
     def slots(self) -> "list[int]":
         """Return the slots in use, the strongest signal first."""

@@ -7,8 +7,6 @@ another site starts carries no authority, whatever name that site makes point at
 import hashlib
 import os
 
-from microdot.microdot import HTTPException
-
 from wmbridge.compat import const
 
 TYPE_CHECKING = False
@@ -36,18 +34,19 @@ class Login:
         self._paused_until_s = 0
         self.wrong_passwords = 0
 
-    def new_token(self, password: str) -> str:
-        """During a pause no password is looked at, from any client; tokens go on working."""
+    def pause_left_s(self) -> int:
+        """During a pause no password may be looked at, from any client; tokens go on working."""
+        return max(0, self._paused_until_s - self._clock.uptime_s())
+
+    def new_token(self, password: str) -> str | None:
         now_s, tokens = self._clock.uptime_s(), self._last_used_s
-        if now_s < self._paused_until_s:
-            raise HTTPException(429, "Too many wrong passwords. Try again in %d s." % (self._paused_until_s - now_s))
         if _digest(password) != self._password:
             self.wrong_passwords += 1
             self._wrong_in_a_row += 1
             if self._wrong_in_a_row > _FREE_TRIES:
                 self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
                 self._paused_until_s = now_s + self._pause_s
-            raise HTTPException(401, "Wrong password.")
+            return None
         self._wrong_in_a_row, self._pause_s = 0, 1
         if len(tokens) == _MOST_TOKENS:
             del tokens[min(tokens, key=lambda digest: tokens[digest])]
@@ -55,11 +54,12 @@ class Login:
         tokens[_digest(token)] = now_s
         return token
 
-    def check(self, token: str) -> None:
+    def accepts(self, token: str) -> bool:
         digest, now_s = _digest(token), self._clock.uptime_s()
         if digest not in self._last_used_s or now_s - self._last_used_s[digest] > _TOKEN_IDLE_S:
-            raise HTTPException(401, "Sign in first.")
+            return False
         self._last_used_s[digest] = now_s
+        return True
 
     def end(self, token: str) -> None:
         self._last_used_s.pop(_digest(token), None)

@@ -3,7 +3,7 @@
 Nothing that leaves this module holds a key.
 """
 
-from wmbridge.compat import load, unload
+from wmbridge.compat import const, load, unload
 from wmbridge.console.census import shared_census
 from wmbridge.console.listing import Listing
 from wmbridge.wmbus import address
@@ -18,13 +18,15 @@ if TYPE_CHECKING:
     from wmbridge.meters import Meter
     from wmbridge.wmbus.decoder import Reading
 
+_RING_BYTES = const(2048)  # unless the web page has started a larger one
+
 
 class Survey:
     def __init__(self, bridge: "Bridge") -> None:
         self.meters = bridge.meters
         self._clock = bridge.clock
         self.census = shared_census(bridge)
-        self.listing = self.census.listing or Listing(self.census, 4096 if bridge.config["web"] else 2048)
+        self.listing = self.census.listing = self.census.listing or Listing(self.census, _RING_BYTES)
 
     def _row(
         self, meter_id: str, sender: bytes | None, rssi_dbm: int | None, heard_s: int | None, encrypted: bool

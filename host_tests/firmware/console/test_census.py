@@ -3,7 +3,6 @@ import random
 
 from support.console_rig import PASSWORD, in_rig, plain_telegram
 from wmbridge.console.census import Census, shared_census
-from wmbridge.console.listing import Listing
 from wmbridge.console.survey import Survey
 from wmbridge.wmbus import address
 from wmbridge_tools.simulators.meters import Building
@@ -63,7 +62,7 @@ async def test_meters_that_have_gone_give_way_to_weaker_ones(rig):
 
 @in_rig()
 async def test_a_kept_telegram_is_always_one_that_its_meter_sent(rig):
-    chance, listing, sent = random.Random(3), Listing(shared_census(rig.bridge), 1024), set()
+    chance, listing, sent = random.Random(3), Survey(rig.bridge).listing, set()
     for _ in range(1500):
         telegram = plain_telegram(chance.randrange(70), chance.choice((0, 3, 50, 234)))
         telegram = telegram[:17] + chance.randbytes(len(telegram) - 17)
@@ -93,7 +92,7 @@ from wmbridge.console.listing import Listing
 from wmbridge.pipeline.heard import Heard
 
 census = Census(128)
-listing = Listing(census, 4096)
+listing = census.listing = Listing(census, 4096)
 
 def crowd(count):
     for number in range(count):

@@ -88,10 +88,10 @@ async def test_meters_lists_the_configured_then_the_strongest(rig):
     rig.hear(Building(1).meters[0].telegram(), -60)
     await asyncio.sleep(300)
     assert screen(await rig.type("meters\r"))[1:-1] == [
-        "id        maker  medium                 dBm     age  key     name",
-        "00000005                                      never  none    Shed?[2J?2",
-        "10000001  SIM    water                  -60   5 min  needed",
-        "33225544  SEN    water                  -90   5 min  none",
+        "id        maker  medium                    dBm     age  key     name",
+        "00000005                                         never  none    Shed?[2J?2",
+        "10000001  SIM    water                     -60   5 min  needed",
+        "33225544  SEN    water                     -90   5 min  none",
     ]
 
 

@@ -37,7 +37,7 @@ def _answer(prompt: str, secret: bool) -> str:
 
 def _ask(question: str, check: Callable[[str], Any], default: str | None = None, secret: bool = False) -> Any:
     """Return the checked answer. With "" as the default, no answer gives None."""
-    prompt = question + ("" if default is None else f" [{default or 'none'}]") + ": "
+    prompt = question + " (hidden)" * secret + ("" if default is None else f" [{default or 'none'}]") + ": "
     for _ in range(_MOST_TRIES):
         try:
             answer = _answer(prompt, secret) or default
