@@ -107,7 +107,7 @@ class Bridge:
             while self._failure is None:
                 if self.clock.uptime_s() - tidied_s >= _TIDY_EVERY_S:
                     tidied_s = self.clock.uptime_s()
-                    tidy_heap()
+                    self._tidy()
                 self.watchdog.feed()
                 busy = self.outbox and self.outbox.tend()
                 await sleep_ms(0 if busy else self.clock.ms_to_next_second())
@@ -115,6 +115,12 @@ class Bridge:
         finally:
             for task in tasks:
                 task.cancel()
+
+    def _tidy(self) -> None:
+        self.meters.rest()
+        free_bytes = tidy_heap()
+        if self.outbox:
+            self.outbox.fit_heap(free_bytes)
 
     async def _report_failure(self, job: "Awaitable[None]") -> None:
         try:
@@ -133,9 +139,11 @@ class Bridge:
 
     def close(self) -> None:
         """Save the outbox, and leave the broker. The radios stay open for the prompt."""
-        if self.outbox:
-            self.outbox.close()
-        self._tell_services("close")
+        try:
+            if self.outbox:
+                self.outbox.close()
+        finally:
+            self._tell_services("close")
 
     def restart(self) -> None:
         self.close()
@@ -159,6 +167,7 @@ class Bridge:
             "port": port.diag(),
             "counters": counters,
             "outbox": self.outbox and self.outbox.diag(),
+            "decoder": self.meters.diag(),
             "radios": {radio.name: radio.diag() for radio in self.radios},
             "services": {name: service.diag() for name, service in self.services.items()},
         }

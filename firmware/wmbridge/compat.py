@@ -5,7 +5,7 @@ import sys
 
 TYPE_CHECKING = False
 MICROPYTHON = sys.implementation.name == "micropython"
-_RESERVE = 20480 if sys.maxsize >> 32 else 12288  # for a full outbox and a spool segment
+WORD_BYTES = 8 if sys.maxsize >> 32 else 4
 
 if TYPE_CHECKING:
     from typing import Any
@@ -16,15 +16,18 @@ def const(value: "Any") -> "Any":
     return value
 
 
-def tidy_heap() -> None:
-    """Collect garbage now, and from now on well before the heap is full.
+def tidy_heap() -> int:
+    """Collect garbage now, and from now on before the heap is full. Return the bytes free, or plenty on CPython.
 
-    The heap is never compacted. If it were left to fill, waiting telegrams would lie all over it, and no stretch
-    would remain for a spool segment or a module. This way the top of it stays in one piece.
+    The heap is never compacted. If it were left to fill, waiting telegrams would lie all over it, and no long
+    stretch would remain. This way the top of it stays in one piece.
     """
-    if MICROPYTHON:
-        gc.collect()
-        gc.threshold(max(gc.mem_free() * 3 // 4 - _RESERVE, 4096))  # type: ignore[attr-defined]
+    if not MICROPYTHON:
+        return sys.maxsize
+    gc.collect()
+    free_bytes = gc.mem_free()  # type: ignore[attr-defined]
+    gc.threshold(max(free_bytes * 3 // 4 - 1024 * WORD_BYTES, 4096))  # type: ignore[attr-defined]
+    return free_bytes
 
 
 def load(module: str) -> "Any":

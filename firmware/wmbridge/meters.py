@@ -109,6 +109,13 @@ class Meters:
     def decode(self, telegram: bytes, key: bytes | None) -> "Reading":
         return (self._decoder or self._load_decoder()).decode(telegram, key)
 
+    def rest(self) -> None:
+        if self._decoder:
+            self._decoder.rest()
+
+    def diag(self) -> dict | None:
+        return self._decoder.diag() if self._decoder else None
+
     def _load_decoder(self) -> "Decoder":
         decoder = self._decoder = load("wmbridge.wmbus.decoder").Decoder(self._storage)
         return decoder

@@ -58,6 +58,7 @@ def _build(config_path: str, state_folder: str) -> "Bridge | None":
         gc.collect()
         folder = config_path[: config_path.rfind("/") + 1].rstrip("/") if "/" in config_path else "."
         port = ports.create(config, folder, state_folder)
+        config["console"] = config["console"] and bool(port.open_console())
         return load("wmbridge.app").Bridge(config, port)
     except ConfigError as error:
         causes = str(error).split("\n")

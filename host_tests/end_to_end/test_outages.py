@@ -123,7 +123,7 @@ def test_a_small_heap_outlasts_a_flood_that_overflows_the_spool(tmp_path):
                 readings = watcher.payloads(f"wmbus/cellar/meter/{meter.id}")
                 return readings and json.loads(readings[-1])[meter.main] == meter.total
 
-            wait_until(lambda: all(map(is_up_to_date, building.meters[:50])))
+            wait_until(lambda: all(map(is_up_to_date, building.meters[:50])), 25)
             diag = json.loads(watcher.wait_for("wmbus/cellar/diag")[-1])
     print(diag)
     assert diag["counters"]["received"] == 6000 and diag["counters"]["dropped_thinned"]

@@ -6,7 +6,7 @@ The order is always spool first, then RAM. Two marks move along it: `sent` and, 
 import asyncio
 
 from wmbridge import log
-from wmbridge.compat import const
+from wmbridge.compat import WORD_BYTES, const
 from wmbridge.pipeline.spool import Spool
 
 TYPE_CHECKING = False
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _STATE_VERSION = const(1)
 _MOST_IN_RAM = const(64)
+_FEWEST_IN_RAM = const(12)
 _OLDEST_IN_RAM_S = const(4)  # leaves a second of the promised five for the write and a stalled loop
 _SEQ_BLOCK = const(262144)  # reserved on flash ahead of use, so that a power cut cannot make a seq repeat
 _MOST_BOOTS = const(32)
@@ -43,6 +44,7 @@ class Outbox:
         self._reading: Iterator[Heard] = iter(())
         self._has_untimed = False  # whether the spool holds telegrams of this boot that lack their time
         self._failing = False
+        self._most_in_ram = _MOST_IN_RAM
         self.arrival = asyncio.Event()
 
         state = storage.load("outbox", _STATE_VERSION) or {"next_seq": 1, "acknowledged": 0, "boots": []}
@@ -53,6 +55,10 @@ class Outbox:
         self._reserved_to = self.next_seq
         self._reserve()
 
+    def fit_heap(self, free_bytes: int) -> None:
+        """Let waiting telegrams take about a fifth of the free heap."""
+        self._most_in_ram = max(_FEWEST_IN_RAM, min(free_bytes // (192 * WORD_BYTES), _MOST_IN_RAM))
+
     def put(self, heard: "Heard") -> None:
         heard.seq = self.next_seq
         self.next_seq += 1
@@ -60,10 +66,10 @@ class Outbox:
             self._reserve()
         ram = self._ram
         ram.append(heard)
-        if len(ram) > _MOST_IN_RAM:
+        if len(ram) > self._most_in_ram:
             if not self._failing:
                 self.flush()
-            if len(ram) > _MOST_IN_RAM:
+            if len(ram) > self._most_in_ram:
                 ram.pop(0)
                 self._counters.add("dropped_ram_full")
         self.arrival.set()

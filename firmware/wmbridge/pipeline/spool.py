@@ -33,6 +33,7 @@ class Spool:
         self.segments: list[int] = []
         self.last_seq = 0
         self.spacing = [0, 0]  # thinning's state: see there
+        self.rewrites = 0  # by thinning
         self._room = 0  # in the last segment
         self._thinning: Iterator[None] | None = None
         self._open()
@@ -51,16 +52,20 @@ class Spool:
         if self.segments:
             self.last_seq = self.segments[-1]
             for first in self.segments[-2:]:
-                for seq, _, _ in spool_format.scan(self.read(first)):
+                for seq, _ in self.records(first):
                     self.last_seq = max(self.last_seq, seq)
 
-    def read(self, first: int) -> bytes:
-        """Return a segment; an unreadable one counts as empty, so that it holds nothing up."""
-        try:
-            return self.storage.read(segment_name(first))
-        except OSError:
-            self.counters.add("dropped_damaged")
-            return b""
+    def records(self, first: int, count_damage: bool = False) -> "Iterator[tuple[int, bytes]]":
+        """Yield a segment's seqs and records. What is unreadable counts as empty, so that it holds nothing up."""
+
+        def read(start: int, size: int) -> bytes:
+            try:
+                return self.storage.read(segment_name(first), start, size)
+            except OSError:
+                self.counters.add("dropped_damaged")
+                return b""
+
+        return spool_format.scan(read, self.counters if count_damage else None)
 
     def remove(self, first: int) -> None:
         self.segments.remove(first)
@@ -100,14 +105,15 @@ class Spool:
             index += 1
         found = False
         while not found and index < len(self.segments):
-            segment = self.read(self.segments[index])
+            first, rewrites = self.segments[index], self.rewrites
             # Damage is counted by whoever first reads past it, not by each later look at the same segment.
-            counters = self.counters if seq < self.segments[index] else None
-            for number, start, end in spool_format.scan(segment, counters):
+            for number, record in self.records(first, seq < first):
                 if number > seq:
                     found = True
                     seq = number
-                    yield spool_format.decode(segment, start, end)
+                    yield spool_format.decode(record)
+                    if rewrites != self.rewrites or not self.segments or first < self.segments[0]:
+                        return  # the file is another one now, or gone
             index += 1
 
     def release(self, seq: int) -> None:
@@ -124,7 +130,7 @@ class Spool:
         """Settle for less when the file system is full, at the cost of the blocks that thinning needs to work in."""
         if len(self.segments) >= _FEWEST_SEGMENTS + _WORKING_SEGMENTS:
             for first in self.segments[:_WORKING_SEGMENTS]:
-                self.counters.add("dropped_storage_full", sum(1 for _ in spool_format.scan(self.read(first))))
+                self.counters.add("dropped_storage_full", sum(1 for _ in self.records(first)))
                 self.remove(first)
             self.most_segments = len(self.segments)
 

@@ -12,7 +12,7 @@ from wmbridge.pipeline.heard import Heard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from wmbridge.counters import Counters
 
@@ -22,6 +22,8 @@ _MARKER = b"\xd7\x01"  # the second byte is the format version
 _HEADER = "<2sHQIBbB"  # marker, size of the whole record, seq, time, flags, RSSI, size of the radio's name
 _HEADER_BYTES = const(19)
 _CRC_BYTES = const(4)
+_CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own
+_WINDOW_BYTES = const(640)  # more than any record
 _UNIX_TIME = const(0x01)  # otherwise the time is seconds since boot
 _HAS_RSSI = const(0x02)
 
@@ -49,41 +51,45 @@ def encode(heard: Heard) -> bytes:
     return record + struct.pack("<I", crc32(record))
 
 
-def scan(segment: bytes, counters: "Counters | None" = None) -> "Iterator[tuple[int, int, int]]":
-    """Yield the seq, start and end of each intact record. Damaged stretches are counted."""
-    view = memoryview(segment)
-    intact_to = 0
-    start = segment.find(_MARKER)
-    while 0 <= start <= len(segment) - _HEADER_BYTES:
-        size, seq = struct.unpack_from("<HQ", segment, start + 2)
-        end = start + size
-        crc_at = end - _CRC_BYTES
-        if (
-            size >= _HEADER_BYTES + _CRC_BYTES
-            and end <= len(segment)
-            and crc32(view[start:crc_at]) == struct.unpack_from("<I", segment, crc_at)[0]
-        ):
-            if counters and start > intact_to:
-                counters.add("dropped_damaged")
-            yield seq, start, end
-            intact_to = end
-            start = segment.find(_MARKER, end)
-        else:
-            start = segment.find(_MARKER, start + 1)
-    if counters and intact_to < len(segment):
+def scan(read: "Callable[[int, int], bytes]", counters: "Counters | None") -> "Iterator[tuple[int, bytes]]":
+    """Yield the seq and the bytes of each intact record of a segment. Damaged stretches are counted.
+
+    `read(start, size)` is asked for a little at a time, since a well-used heap may have no room for a whole segment.
+    """
+    offset = intact_to = 0
+    while True:
+        window = read(offset, _WINDOW_BYTES)
+        is_last = len(window) < _WINDOW_BYTES
+        at = window.find(_MARKER)
+        while 0 <= at <= len(window) - _HEADER_BYTES:
+            size, seq = struct.unpack_from("<HQ", window, at + 2)
+            if at and not is_last and at + size > len(window):
+                break  # the next window begins with it
+            record = window[at : at + size]
+            if _HEADER_BYTES + _CRC_BYTES <= size == len(record) and crc32(record) == _CRC_RESIDUE:
+                if counters and offset + at > intact_to:
+                    counters.add("dropped_damaged")
+                intact_to = offset + at + size
+                yield seq, record
+                at = window.find(_MARKER, at + size)
+            else:
+                at = window.find(_MARKER, at + 1)
+        if is_last:
+            break
+        offset += at if at > 0 else len(window) - 1  # a marker may lie across the edge
+    if counters and intact_to < offset + len(window):
         counters.add("dropped_damaged")
 
 
-def telegram_of(segment: bytes, start: int, end: int) -> bytes:
-    at = start + _HEADER_BYTES
-    return segment[at + segment[at - 1] : end - _CRC_BYTES]
+def telegram_of(record: bytes) -> bytes:
+    return record[_HEADER_BYTES + record[_HEADER_BYTES - 1] : -_CRC_BYTES]
 
 
-def decode(segment: bytes, start: int, end: int) -> Heard:
+def decode(record: bytes) -> Heard:
     """Return a record that `scan` found. Its `uptime_s` is that of the boot in which it was heard."""
-    _, _, seq, time, flags, rssi_dbm, radio_size = struct.unpack_from(_HEADER, segment, start)
-    radio = segment[start + _HEADER_BYTES : start + _HEADER_BYTES + radio_size].decode()
-    heard = Heard(telegram_of(segment, start, end), rssi_dbm if flags & _HAS_RSSI else None, radio, None, None, seq)
+    _, _, seq, time, flags, rssi_dbm, radio_size = struct.unpack_from(_HEADER, record)
+    radio = record[_HEADER_BYTES : _HEADER_BYTES + radio_size].decode()
+    heard = Heard(telegram_of(record), rssi_dbm if flags & _HAS_RSSI else None, radio, None, None, seq)
     if flags & _UNIX_TIME:
         heard.time = time
     else:

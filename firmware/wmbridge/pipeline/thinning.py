@@ -74,25 +74,27 @@ class _Pass:
 
     def _sift(self, first: int) -> None:
         spool = self._spool
-        segment = spool.read(first)
+        records = list(spool.records(first, True))
+        size = sum(len(record) for _, record in records)
         survivors = []
         dropped = 0
-        for seq, start, end in list(spool_format.scan(segment, spool.counters))[::-1]:
+        while records:
+            seq, record = records.pop()
             if seq >= self._lowest_seq:  # a second copy, left by a power cut
                 continue
             self._lowest_seq = seq
-            if self._survives(seq, spool_format.telegram_of(segment, start, end), end - start):
-                survivors.append((seq, start, end))
+            if self._survives(seq, spool_format.telegram_of(record), len(record)):
+                survivors.append((seq, record))
             else:
                 dropped += 1
-        if not self._kept and sum(end - start for _, start, end in survivors) == len(segment) >= _NEARLY_FULL:
+        if not self._kept and sum(len(record) for _, record in survivors) == size >= _NEARLY_FULL:
             self._write()
             return
-        for seq, start, end in survivors:
-            if self._kept_bytes + end - start > SEGMENT_BYTES:
+        for seq, record in survivors:
+            if self._kept_bytes + len(record) > SEGMENT_BYTES:
                 self._write()
-            self._kept.append(segment[start:end])
-            self._kept_bytes += end - start
+            self._kept.append(record)
+            self._kept_bytes += len(record)
             self._kept_seq = seq
         self._spent.append(first)
         spool.counters.add("dropped_thinned", dropped)
@@ -110,6 +112,7 @@ class _Pass:
 
     def _write(self) -> None:
         spool = self._spool
+        spool.rewrites += 1
         written = None
         if self._kept and spool.segments:
             written = self._kept_seq

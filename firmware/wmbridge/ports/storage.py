@@ -32,9 +32,10 @@ class Storage:
     def size(self, name: str) -> int:
         return os.stat(self.path(name))[6]
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str, start: int = 0, most_bytes: int | None = None) -> bytes:
         with open(self.path(name), "rb") as file:
-            return file.read(self.size(name))  # without a size, MicroPython grows its buffer step by step
+            file.seek(start)
+            return file.read(most_bytes or self.size(name))  # without a size, MicroPython grows its buffer step by step
 
     def write(self, name: str, pieces: "Iterable[bytes]", mode: str) -> None:
         """Pieces need no large free stretch of the heap. All are on the medium when this returns."""

@@ -104,11 +104,11 @@ class HomeAssistant:
             if len(self._nothing_new) >= _MOST_CHECKSUMS:
                 self._nothing_new.pop()
             self._nothing_new.add(checksum)
-            self._release_discovery()
+            if not self.pending:
+                self.make_room()
 
-    def _release_discovery(self) -> None:
-        if not self.pending:
-            unload(_DISCOVERY)
+    def make_room(self) -> None:
+        unload(_DISCOVERY)
 
     def _set_model(self, meter_id: str, model: str) -> None:
         for shared in self._models.values():
@@ -136,9 +136,9 @@ class HomeAssistant:
             await self._announce_bridge(session)
         elif meter_id in self._models:
             await self._announce_meter(session, meter_id)
-        if self._unsaved and not self.pending:
-            self._save()
-        self._release_discovery()
+        if not self.pending:
+            self.make_room()
+            self.save()
 
     async def _announce_meter(self, session: "Session", meter_id: str) -> None:
         discovery = load(_DISCOVERY)
@@ -171,7 +171,9 @@ class HomeAssistant:
             topic = discovery.config_topic(discovery.bridge_device(name))
             await session.publish_long(topic, lambda: discovery.bridge(config))
 
-    def _save(self) -> None:
+    def save(self) -> None:
+        if not self._unsaved:
+            return
         storage = self._bridge.port.storage
         models: dict[str, list[str]] = {}
         for meter_id, model in self._models.items():
@@ -183,5 +185,5 @@ class HomeAssistant:
             else:
                 storage.remove("home_assistant.json")
             self._unsaved = False
-        except OSError:
+        except (OSError, MemoryError):
             self._bridge.counters.add("storage_errors")

@@ -157,10 +157,11 @@ class Mqtt:
             if now_s != chores_s:
                 chores_s = now_s
                 self._beat()
-                self._publish_diag(session, now_s)
+                await self._publish_diag(session, now_s)
                 await session.send()
             if self._readings and self._readings.has_chores() and session.has_room():
                 await self._readings.do_chore(session)
+                await session.send()
                 drained = False
             if wake.is_set() or (not drained and session.has_room()):
                 await sleep_ms(0)  # a write that never has to wait would keep the radios from their turn
@@ -199,12 +200,16 @@ class Mqtt:
                 self._readings.publish(session, meter, heard, reception)
         session.mark(heard.seq)
 
-    def _publish_diag(self, session: Session, now_s: int) -> None:
+    async def _publish_diag(self, session: Session, now_s: int) -> None:
         states = [radio.state for radio in self._bridge.radios]
         if now_s >= self._diag_due_s or states != self._radio_states:
             self._radio_states = states
             self._diag_due_s = now_s + self._settings["diag_interval_s"]
-            session.publish(self._topic("diag"), (json.dumps(self._bridge.diag()).encode(),), True)
+            try:
+                pieces = ['"%s":%s,' % (name, json.dumps(value)) for name, value in self._bridge.diag().items()]
+            except MemoryError:  # telegrams matter more
+                return
+            await session.publish_long(self._topic("diag"), lambda: ["{"] + pieces[1:] + [pieces[0][:-1], "}"])
 
     def upload(self) -> None:
         if self._upload_to is not None:

@@ -21,8 +21,8 @@ _DEAD_AFTER_S = const(28)  # of silence from the broker
 _ANSWER_S = const(15)  # for a request, and for the oldest publish in flight
 _LOOK_MS = const(2000)
 _MOST_IN_FLIGHT = const(48)
-_BATCH_BYTES = const(700)
-_BATCH_ROOM = const(1460)  # for the telegram that crosses that limit; one TCP segment
+_BATCH_BYTES = const(512)
+_BATCH_ROOM = const(1792)  # for all the messages of the telegram that crosses that limit
 _LAST_PUBLISH_ID = const(0x7FFF)
 _SUBSCRIPTION_ID = const(0x8000)
 
@@ -90,10 +90,10 @@ class Session:
         """Send a retained message too long to hold in RAM. `pieces` is called twice, and must give the same text."""
         self._begin_publish(topic, sum(len(piece.encode()) for piece in pieces()), True)
         for piece in pieces():
-            self._batch.extend(piece.encode())
-            if len(self._batch) >= _BATCH_BYTES:
+            if len(self._batch) + len(piece) >= _BATCH_ROOM - _BATCH_BYTES:
                 await self._stream.write(self._batch)
                 self._batch[:] = b""
+            self._batch.extend(piece.encode())
 
     def mark(self, seq: int) -> None:
         """Have `on_delivered(seq)` called once everything published so far is acknowledged."""

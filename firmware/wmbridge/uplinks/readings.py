@@ -10,6 +10,7 @@ from wmbridge.compat import const, load
 from wmbridge.protocols import mqtt
 from wmbridge.uplinks.published import members_of, time_of, totals_of
 from wmbridge.uplinks.totals import Totals
+from wmbridge.wmbus import OUT_OF_MEMORY
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -84,6 +85,9 @@ class Readings:
         """`reception` is the start of a JSON object, with seq, time and signal."""
         try:
             reading = self._meters.decode(heard.telegram, meter.key)
+            if reading.error == OUT_OF_MEMORY:
+                self._make_room()
+                reading = self._meters.decode(heard.telegram, meter.key)
             if reading.error:
                 self._counters.add("decode_errors")
                 if len(self.errors) < _MOST_ERRORS_SHOWN or meter.id in self.errors:
@@ -92,6 +96,12 @@ class Readings:
                 self._publish_reading(session, meter, reading, reception)
         except MemoryError:  # one oversized reading must not hold up the outbox for ever
             self._counters.add("readings_out_of_memory")
+
+    def _make_room(self) -> None:
+        if self._bridge.outbox:
+            self._bridge.outbox.flush()
+        if self._home_assistant:
+            self._home_assistant.make_room()
 
     def _may_follow(self, meter: "Meter", reading: "Reading", heard: "Heard") -> bool:
         self.errors.pop(meter.id, None)
@@ -141,6 +151,8 @@ class Readings:
 
     def close(self) -> None:
         """Store the totals, in case the broker forgets them while the bridge is off."""
+        if self._home_assistant:
+            self._home_assistant.save()
         try:
             records = self._totals.records
             state = {key: (self._adapters.get(key, key), bytes(records[key]).hex()) for key in records}

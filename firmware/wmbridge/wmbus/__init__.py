@@ -1,8 +1,9 @@
 """The telegram: its layers, security and records."""
 
 import gc
+import sys
 
-from wmbridge.compat import MICROPYTHON, load
+from wmbridge.compat import MICROPYTHON, load, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
 
 MISSING_KEY = "missing key: the telegram is encrypted"
 WRONG_KEY = "wrong key: the telegram does not decrypt with it"
+OUT_OF_MEMORY = "out of memory"
 
 _parts: "dict[str, Any]" = {}
 
@@ -32,3 +34,14 @@ def part(name: str) -> "Any":
     if name not in _parts:
         _parts[name] = load("wmbridge.wmbus." + name)
     return _parts[name]
+
+
+def release_planning() -> None:
+    """Give back the RAM of all that only works out new layouts."""
+    if MICROPYTHON and "wmbridge.wmbus.naming" in sys.modules:
+        names = ["planning", "naming"]
+        if "wmbridge.wmbus.series" not in sys.modules:  # which holds on to these
+            names += ("records", "vif", "vif_extensions", "vif_qualifiers")
+        for name in names:
+            _parts.pop(name, None)
+            unload("wmbridge.wmbus." + name)

@@ -4,6 +4,8 @@ Every telegram heard passes through here, so nothing loops over its bytes, and n
 An address is always handed out in the link layer's order: manufacturer (2), id (4), version, device type.
 """
 
+import struct
+
 from wmbridge.compat import const
 
 _CI = const(10)
@@ -68,14 +70,14 @@ def identity(telegram: bytes) -> bytes:
 
 
 def id_of(address: bytes) -> str:
-    return "%02x%02x%02x%02x" % (address[5], address[4], address[3], address[2])
+    return "%04x%04x" % (address[5] << 8 | address[4], address[3] << 8 | address[2])
 
 
 def manufacturer_of(address: bytes) -> str:
     """Return the three letters. Codes outside A to Z show as "?", so the result is safe in JSON and topics."""
     code = address[1] << 8 | address[0]
-    letters = "?ABCDEFGHIJKLMNOPQRSTUVWXYZ?????"
-    return letters[code >> 10 & 31] + letters[code >> 5 & 31] + letters[code & 31]
+    letters = b"?ABCDEFGHIJKLMNOPQRSTUVWXYZ?????"
+    return str(struct.pack("BBB", letters[code >> 10 & 31], letters[code >> 5 & 31], letters[code & 31]), "ascii")
 
 
 def link_id(telegram: bytes) -> str:

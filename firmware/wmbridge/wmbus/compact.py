@@ -8,7 +8,7 @@ The headers, called a format here, are known, or learned from a full frame or a 
 from wmbridge import log
 from wmbridge.compat import const
 from wmbridge.protocols.crc import crc16_en13757
-from wmbridge.wmbus import DecodeError, records
+from wmbridge.wmbus import DecodeError, part
 from wmbridge.wmbus.message import CHECK_BYTES
 
 TYPE_CHECKING = False
@@ -53,7 +53,7 @@ def _steps(headers: bytes) -> bytes:
     steps, at = bytearray(), 0
     try:
         while at < len(headers):
-            record = records.read_header(headers, at)
+            record = part("records").read_header(headers, at)
             if record.coding == "v" or record.start > len(headers):
                 raise IndexError
             steps.extend(bytes((record.start - at, record.size)))

@@ -5,7 +5,7 @@ standard records. What only some meters need is loaded when the first of them is
 """
 
 from wmbridge.compat import const
-from wmbridge.wmbus import DecodeError, part
+from wmbridge.wmbus import OUT_OF_MEMORY, DecodeError, part, release_planning
 from wmbridge.wmbus.message import Message
 from wmbridge.wmbus.models import Models
 from wmbridge.wmbus.reading import Reading
@@ -48,10 +48,17 @@ class Decoder:
         self._storage = storage
         self._models = Models(profiles or [], cache_bytes)
         self._formats: Any = None
+        self._compiled_at_rest = 0
 
     def diag(self) -> "dict[str, int]":
         models = self._models
         return {"plan_bytes": models.size(), "plans_compiled": models.compiled, "plans_evicted": models.evicted}
+
+    def rest(self) -> None:
+        """Call now and then: gives back the RAM of the planning code once no new layout has come in between."""
+        if self._compiled_at_rest == self._models.compiled:
+            release_planning()
+        self._compiled_at_rest = self._models.compiled
 
     def decode(self, telegram: bytes, key: "bytes | None" = None) -> Reading:
         """Decode a telegram (L-field first, no link CRCs). A fault becomes the reading's `error`."""
@@ -65,7 +72,10 @@ class Decoder:
             return reading
         except DecodeError as error:
             cause = error.args[0]
-        except Exception as error:  # a fault of the decoder's own, or no memory, must not stop the bridge
+        except MemoryError:
+            release_planning()
+            cause = OUT_OF_MEMORY
+        except Exception as error:  # a fault of the decoder's own must not stop the bridge
             cause = "internal error: " + type(error).__name__
         return Reading(message, self._models.find(message.address), cause)
 
@@ -91,7 +101,7 @@ class Decoder:
         if plan:
             if "finish" in profile:
                 profile["finish"](plan.tail_at, reading)
-            if not (plan.has_values or reading.added):
+            if not (any(plan.names) or reading.added):
                 raise DecodeError("unsupported: manufacturer-specific data" if plan.tail_at else _NO_RECORDS)
         if len(message.telegram) > len(message.data):
             reading.add("hops", part("hops").to_json(message.telegram[len(message.data) :]))

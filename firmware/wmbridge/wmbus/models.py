@@ -1,26 +1,28 @@
 """What is known of each kind of meter heard: its profile and the plans of its layouts, in a cache of bounded size."""
 
 import gc
-import struct
 
-from wmbridge.compat import MICROPYTHON, const
-from wmbridge.wmbus import naming, vendors
+from wmbridge.compat import MICROPYTHON, WORD_BYTES, const, tidy_heap
+from wmbridge.wmbus import part, release_planning, vendors
 from wmbridge.wmbus.address import manufacturer_of
 from wmbridge.wmbus.media import media_name
-from wmbridge.wmbus.plan import Plan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from wmbridge.wmbus.plan import Plan
+
 _MODEL_BYTES = const(200)
+_SMALL_CACHE = const(32768)
+_TIGHT_HEAP_BYTES = 8192 * WORD_BYTES
 _MOST_PLANS = const(16)  # of one model, since they are tried in turn
 
 
 def _default_limit() -> int:
     """Return a twentieth of the heap, counted as on a 32-bit board."""
     if MICROPYTHON:
-        return (gc.mem_free() + gc.mem_alloc()) // (4 + 4 * struct.calcsize("P"))  # type: ignore[attr-defined]
+        return (gc.mem_free() + gc.mem_alloc()) // (4 + 4 * WORD_BYTES)  # type: ignore[attr-defined]
     return 4_000_000
 
 
@@ -32,7 +34,6 @@ class Model:
         self.profile = vendors.profile_for(self.manufacturer, address[6], address[7], own_profiles)
         self.device_type = self.profile.get("device_type", address[7])
         self.media = media_name(self.device_type)
-        self.main_names = naming.main_names(self.device_type)
         self.plans: list[Plan] = []
 
     def size(self) -> int:
@@ -55,13 +56,19 @@ class Models:
             self._grow(model, _MODEL_BYTES)
         return model
 
-    def plan(self, model: Model, payload: bytes, sealed: int) -> Plan:
+    def plan(self, model: Model, payload: bytes, sealed: int) -> "Plan":
         length, number = len(payload), int.from_bytes(payload, "little")
         for plan in model.plans:
             if plan.length == length and number & plan.mask == plan.fixed:
                 return plan
-        plan = Plan(payload, model, sealed)
         self.compiled += 1
+        # On a computer, comparing with a cache of thousands would cost more than sharing saves.
+        others = [plan for known in self._models.values() for plan in known.plans] if self._limit < _SMALL_CACHE else []
+        try:
+            plan = part("planning").make_plan(payload, model, sealed, others)
+        finally:
+            if tidy_heap() < _TIGHT_HEAP_BYTES:
+                release_planning()
         model.plans.insert(0, plan)
         if len(model.plans) > _MOST_PLANS:
             model.plans.pop()

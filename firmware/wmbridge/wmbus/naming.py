@@ -7,33 +7,18 @@ comes out only for a current, error-free register without tariff, subunit or qua
 """
 
 from wmbridge.wmbus import tidy
+from wmbridge.wmbus.media import ELECTRICITY, THERMAL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wmbridge.wmbus.records import Record
 
-_VOLUME = "total_m3"
-_ENERGY = "total_energy_consumption_kwh"
-_ALLOCATION = "current_consumption_hca"
-
-_ELECTRICITY = 2
-_THERMAL = (4, 5, 10, 11, 12, 13)
-_FLUIDS = (1, 3, 6, 7, 9, 0x10, 0x11, 0x12, 0x13, 0x15, 0x16, 0x17, 0x28)
 _MAY_MEASURE_VOLTAGE = (0, 2, 0x0E, 0x0F, 0x19, 0x20, 0x36, 0x37, 0x38)  # in all others a voltage is the battery's
 
 _PHASES = ("ff01", "ff02", "ff03", "ff8100", "ff8200", "ff8300")  # manufacturer VIFEs that the makers agree on
 
 # A meter that has no plain register may count in one of these; the first that it has stands in.
 _STAND_INS = ("base_conditions", "forward", "uncorrected", "absolute")
-
-
-def main_names(device_type: int) -> "tuple[str, ...]":
-    """Return the fields that may be the main value of such a device, best first."""
-    if device_type in _FLUIDS:
-        return (_VOLUME,)
-    if device_type == _ELECTRICITY or device_type in _THERMAL:
-        return (_ENERGY,)
-    return (_ALLOCATION,) if device_type == 8 else (_ENERGY, _VOLUME, _ALLOCATION)
 
 
 def _stand_in(records: "list[Record]", quantity: str) -> str:
@@ -57,12 +42,12 @@ def _stem(record: "Record", words: "list[str]", device_type: int) -> "tuple[str,
         return quantity, False
     when = "target" if record.storage else "total"
     direction = "" if "backward" in words else "_consumption"
-    if device_type == _ELECTRICITY and quantity in ("energy", "power") and not direction:
+    if device_type == ELECTRICITY and quantity in ("energy", "power") and not direction:
         words.remove("backward")
         direction = "_production"
     if quantity == "energy":
         return when + "_energy" + direction, True
-    if quantity == "volume" and device_type not in _THERMAL:
+    if quantity == "volume" and device_type not in THERMAL:
         return when, True
     if quantity in ("volume", "mass", "reactive_energy", "apparent_energy"):
         return when + "_" + quantity, True
@@ -70,13 +55,13 @@ def _stem(record: "Record", words: "list[str]", device_type: int) -> "tuple[str,
         return "target" if record.storage else "current_consumption", True
     if quantity in ("date", "datetime"):
         return ("target_" if record.storage else "meter_") + quantity, True
-    if quantity == "power" and device_type == _ELECTRICITY and not record.storage:
+    if quantity == "power" and device_type == ELECTRICITY and not record.storage:
         return "current_power" + direction, False
     return quantity, False
 
 
 def _name(record: "Record", stand_in: str, device_type: int) -> str:
-    per_phase = device_type == _ELECTRICITY and record.quantity in ("voltage", "current", "power")
+    per_phase = device_type == ELECTRICITY and record.quantity in ("voltage", "current", "power")
     if per_phase and len(record.qualifiers) == 1 and record.qualifiers[0] in _PHASES:
         record.qualifiers, record.derived = ("at_phase_" + record.qualifiers[0][3],), False
     words = [word for word in record.qualifiers if word != stand_in]

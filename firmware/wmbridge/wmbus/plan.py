@@ -5,153 +5,45 @@ A plan holds no values. It fits any payload of the same length whose bytes outsi
 
 import struct
 
-from wmbridge.wmbus import naming, part, records, tidy, values
+from wmbridge.wmbus import part
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from wmbridge.wmbus.models import Model
-    from wmbridge.wmbus.records import Record
-
-_INTEGER_CODES = {1: "b", 2: "h", 4: "i", 8: "q"}
-FUNCTIONS = ("instantaneous", "maximum", "minimum", "error")
-
-
-def _settle_kind(record: "Record") -> None:
-    """Keep a value whose coding does not suit its quantity from passing as that quantity."""
-    if record.kind == "d" and not (record.coding == "i" and record.size in (2, 3, 4, 6)):
-        record.kind, record.derived = "x", True
-    elif record.unit and record.coding in "tx":
-        record.unit, record.derived = "", True
-        record.qualifiers += ("text",)
-
-
-def _apply_profile(record: "Record", fields: "dict[str, Any]") -> None:
-    is_number = record.coding in "ib"
-    if is_number and record.name in ("error_flags", "error_flags_at_error"):
-        record.alarms = ("", -1)
-    if record.name in fields:
-        rule = fields[record.name]
-        if not isinstance(rule, dict):
-            rule = {"name": rule}
-        record.name = rule.get("name", record.name)
-        record.exponent += rule.get("exponent", 0)
-        record.step = rule.get("step", record.step)
-        if is_number and "status" in rule:
-            record.kind, record.alarms = "u", (rule["status"], rule.get("mask", -1))
-
-
-def describe(payload: bytes, model: "Model", sealed: int = 0) -> "tuple[list[Record], Any, int, int]":
-    """Return the named records, their runs of compact profile steps, where they end, and `records.split`'s evidence."""
-    found, end, evidence = records.split(payload, sealed)
-    runs = None
-    if any(record.series for record in found):
-        found, runs = part("series").expand(found, payload)
-    for record in found:
-        _settle_kind(record)
-    naming.name_records(found, model.device_type)
-    fields = model.profile.get("fields", {})
-    for record in found:
-        _apply_profile(record, fields)
-    taken = set()
-    for record in found:  # a profile may have given a name twice
-        if record.name in taken:
-            record.name = None
-        taken.add(record.name)
-    return found, runs, end, evidence
-
-
-def _step(record: "Record") -> "tuple[str, Any, Any]":
-    """Return the `struct` code of a record's value, its converter and the converter's argument."""
-    coding, kind, size = record.coding, record.kind, record.size
-    code = "%ds" % size
-    if record.step:
-        return code, record.step[0], record.step[1]
-    if not size or coding == "x" or kind == "x":
-        return code, values.hexadecimal, None
-    if kind == "d":
-        return ("H", values.date, "") if size == 2 else (code, values.moment, size)
-    if kind == "i" and coding in "ib":
-        if size == 8 and record.quantity == "enhanced_id":  # a whole address, of which the id comes first
-            return "4s4x", values.identifier, True
-        return code, values.identifier, coding == "b"
-    invalid = -1 << 8 * size - 1 if kind == "n" and coding == "i" else None
-    form = (record.exponent, invalid, record.ratio)
-    if coding == "b":
-        return code, values.bcd, form
-    if coding != "i":
-        rare = part("rare_values")
-        return (
-            ("I", rare.real, form) if coding == "r" else (code, rare.text if coding == "t" else rare.negative_bcd, form)
-        )
-    if size in _INTEGER_CODES:
-        return _INTEGER_CODES[size].upper() if kind == "u" else _INTEGER_CODES[size], values.integer, form
-    return code, values.unsigned if kind == "u" else values.signed, form
 
 
 class Plan:
-    runs = None
-    template = None
+    """`planning.make_plan` fills it in."""
 
-    def __init__(self, payload: bytes, model: "Model", sealed: int) -> None:
-        found, runs, self.end, self.evidence = describe(payload, model, sealed)
-        if runs:
-            self.runs = runs
-        self.length = len(payload)
-        mask = bytearray(b"\xff" * len(payload))
-        codes, converters, arguments = ["<"], [], []
-        shared: dict[Any, Any] = {}
-        at = 0
-        for record in found:
-            code, converter, argument = _step(record)
-            codes.append("%dx%s" % (record.start - at, code) if record.start > at else code)
-            converters.append(converter)
-            arguments.append(shared.setdefault(argument, argument) if isinstance(argument, tuple) else argument)
-            at = record.start + record.size
-            mask[record.start : at] = bytes(record.size)
-        self.mask = int.from_bytes(mask, "little")
-        self.fixed = int.from_bytes(payload, "little") & self.mask
-        self._format = "".join(codes)
-        self._converters, self._arguments = tuple(converters), tuple(arguments)
-        self.names = tuple([record.name for record in found])
-        self.alarms = tuple((index, record.alarms) for index, record in enumerate(found) if record.alarms)
-        self.tail_at = found[-1].start if found and not found[-1].codes else 0
-        plain = not any(record.variable or record.series for record in found)
-        # All the headers in a row: what a compact frame's signature stands for.
-        self.layout = b"".join([payload[r.at : r.start] for r in found if r.codes]) if plain else b""
-        names = [name for name in self.names if name]
-        self.has_values = bool(names)
-        # Bytes of heap on a 32-bit board, near enough to bound the cache.
-        self.size = 400 + 3 * len(payload) + 32 * len(shared) + 20 * len(found) + sum(len(name) + 24 for name in names)
+    length: int  # of the payload
+    mask: int  # the payload's bytes outside the values, as one number
+    fixed: int  # and what they are
+    format: str  # for `struct`
+    converters: "tuple[Any, ...]"
+    arguments: "tuple[Any, ...]"
+    names: "tuple[str | None, ...]"
+    end: int  # of the records
+    evidence: int  # see `records.split`
+    size: int  # bytes of heap on a 32-bit board, near enough to bound the cache
+    alarms: "tuple[Any, ...]" = ()  # for each record that feeds the status, its index and its `Record.alarms`
+    tail_at = 0  # where manufacturer data begins
+    layout = b""  # all the headers in a row: what a compact frame's signature stands for
+    runs = None
+    template = ""
 
     def read(self, payload: bytes) -> "list[str]":
         """Return the JSON text of each record's value."""
-        raws = struct.unpack_from(self._format, payload)
-        texts = [convert(raw, argument) for convert, raw, argument in zip(self._converters, raws, self._arguments)]
+        raws = struct.unpack_from(self.format, payload)
+        texts = [convert(raw, argument) for convert, raw, argument in zip(self.converters, raws, self.arguments)]
         if self.runs:
             part("series").add_up(self.runs, payload, texts)
         return texts
 
     def records_template(self, payload: bytes, model: "Model") -> str:
         """Return the `records` member with a %s for each value. It is made on first use, as few boards want it."""
-        if self.template is None:
-            found: list[Any] = describe(payload, model)[0]
-            for index in range(len(found)):  # in place, so that each record's room is free for the next text
-                found[index] = _template(found[index])
-                tidy(index)
-            self.template = ',"records":[%s]' % ",".join(found)
+        if not self.template:
+            self.template = part("planning").records_template(payload, model)
             self.size += len(self.template)
         return self.template
-
-
-def _template(record: "Record") -> str:
-    return '{"quantity":"%s","value":%%s,"unit":%s,"function":"%s","storage":%d,"tariff":%d,"subunit":%d%s}' % (
-        record.quantity,
-        '"%s"' % record.unit if record.unit else values.NULL,
-        FUNCTIONS[record.function],
-        record.storage,
-        record.tariff,
-        record.subunit,
-        ',"qualifier":"%s"' % " ".join(record.qualifiers) if record.qualifiers else "",
-    )

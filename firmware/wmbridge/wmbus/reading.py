@@ -1,6 +1,7 @@
 """A decoded telegram, and its JSON."""
 
 from wmbridge.wmbus.address import id_of
+from wmbridge.wmbus.media import main_names
 from wmbridge.wmbus.values import NULL
 
 TYPE_CHECKING = False
@@ -88,7 +89,7 @@ class Reading:
     def main(self) -> "str | None":
         """The name of the field that this kind of meter is read for, if the telegram has it."""
         fields = self.fields
-        for name in self.model.main_names:
+        for name in main_names(self.model.device_type):
             if name in fields:
                 return name
         return None

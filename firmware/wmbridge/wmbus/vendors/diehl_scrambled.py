@@ -4,7 +4,7 @@ All after the telegram's 15th byte is combined with the output of a shift regist
 """
 
 from wmbridge.compat import const
-from wmbridge.wmbus import MISSING_KEY, WRONG_KEY, DecodeError, records, values
+from wmbridge.wmbus import MISSING_KEY, WRONG_KEY, DecodeError, part, values
 from wmbridge.wmbus.aes import xor
 from wmbridge.wmbus.message import EVIDENCE_BITS
 from wmbridge.wmbus.vendors.layout import THOUSANDTHS, number, read, standard_date, take
@@ -76,7 +76,7 @@ def read_prios(message: "Message", reading: "Reading") -> None:
 
 def _evidence(clear: bytes) -> int:
     try:
-        return records.split(clear, 0)[2]
+        return part("records").split(clear, 0)[2]
     except DecodeError:
         return 0
 

@@ -3,8 +3,7 @@
 A layout is rows of: field name, offset, size, and a converter with its argument, as in `values`.
 """
 
-from wmbridge.wmbus import DecodeError, values, vif
-from wmbridge.wmbus.records import Record
+from wmbridge.wmbus import DecodeError, part, values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,10 +45,10 @@ def read(reading: "Reading", base: int, rows: "Iterable[Row]") -> None:
 
 def meaning(code: int) -> "tuple[str, Form]":
     """Return the quantity and the form of a primary VIF, which some vendors put before their values."""
-    record = Record(0, 0, 0, "-")
+    record = part("records").Record(0, 0, 0, "-")
     if code < 0x7B:
         record.codes = bytes((code,))
-        vif.describe(record)
+        part("vif").describe(record)
     return record.quantity, (record.exponent, None, record.ratio)
 
 

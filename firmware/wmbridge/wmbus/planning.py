@@ -1,0 +1,150 @@
+"""Working out a `Plan`. With the modules that it imports, this is in a board's RAM only while layouts are new."""
+
+from wmbridge.wmbus import naming, part, records, tidy, values
+from wmbridge.wmbus.plan import Plan
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wmbridge.wmbus.models import Model
+    from wmbridge.wmbus.records import Record
+
+_INTEGER_CODES = {1: "b", 2: "h", 4: "i", 8: "q"}
+FUNCTIONS = ("instantaneous", "maximum", "minimum", "error")
+
+
+def _settle_kind(record: "Record") -> None:
+    """Keep a value whose coding does not suit its quantity from passing as that quantity."""
+    if record.kind == "d" and not (record.coding == "i" and record.size in (2, 3, 4, 6)):
+        record.kind, record.derived = "x", True
+    elif record.unit and record.coding in "tx":
+        record.unit, record.derived = "", True
+        record.qualifiers += ("text",)
+
+
+def _apply_profile(record: "Record", fields: "dict[str, Any]") -> None:
+    is_number = record.coding in "ib"
+    if is_number and record.name in ("error_flags", "error_flags_at_error"):
+        record.alarms = ("", -1)
+    if record.name in fields:
+        rule = fields[record.name]
+        if not isinstance(rule, dict):
+            rule = {"name": rule}
+        record.name = rule.get("name", record.name)
+        record.exponent += rule.get("exponent", 0)
+        record.step = rule.get("step", record.step)
+        if is_number and "status" in rule:
+            record.kind, record.alarms = "u", (rule["status"], rule.get("mask", -1))
+
+
+def describe(payload: bytes, model: "Model", sealed: int = 0) -> "tuple[list[Record], Any, int, int]":
+    """Return the named records, their runs of compact profile steps, where they end, and `records.split`'s evidence."""
+    found, end, evidence = records.split(payload, sealed)
+    runs = None
+    if any(record.series for record in found):
+        found, runs = part("series").expand(found, payload)
+    for record in found:
+        _settle_kind(record)
+    naming.name_records(found, model.device_type)
+    fields = model.profile.get("fields", {})
+    for record in found:
+        _apply_profile(record, fields)
+    taken = set()
+    for record in found:  # a profile may have given a name twice
+        if record.name in taken:
+            record.name = None
+        taken.add(record.name)
+    return found, runs, end, evidence
+
+
+def _step(record: "Record") -> "tuple[str, Any, Any]":
+    """Return the `struct` code of a record's value, its converter and the converter's argument."""
+    coding, kind, size = record.coding, record.kind, record.size
+    code = "%ds" % size
+    if record.step:
+        return code, record.step[0], record.step[1]
+    if not size or coding == "x" or kind == "x":
+        return code, values.hexadecimal, None
+    if kind == "d":
+        return ("H", values.date, "") if size == 2 else (code, values.moment, size)
+    if kind == "i" and coding in "ib":
+        if size == 8 and record.quantity == "enhanced_id":  # a whole address, of which the id comes first
+            return "4s4x", values.identifier, True
+        return code, values.identifier, coding == "b"
+    invalid = -1 << 8 * size - 1 if kind == "n" and coding == "i" else None
+    form = (record.exponent, invalid, record.ratio)
+    if coding == "b":
+        return code, values.bcd, form
+    if coding != "i":
+        rare = part("rare_values")
+        return (
+            ("I", rare.real, form) if coding == "r" else (code, rare.text if coding == "t" else rare.negative_bcd, form)
+        )
+    if size in _INTEGER_CODES:
+        return _INTEGER_CODES[size].upper() if kind == "u" else _INTEGER_CODES[size], values.integer, form
+    return code, values.unsigned if kind == "u" else values.signed, form
+
+
+def _share(item: "Any", pool: "dict[Any, Any]") -> "Any":
+    """Return an equal name or form that is in RAM already, if there is one."""
+    return pool.setdefault(item, item) if isinstance(item, (str, tuple)) else item
+
+
+def make_plan(payload: bytes, model: "Model", sealed: int, others: "list[Plan]") -> Plan:
+    """`others` are the plans in the cache, with which the new one shares what it can."""
+    plan = Plan()
+    found, runs, plan.end, plan.evidence = describe(payload, model, sealed)
+    pool: dict[Any, Any] = {}
+    for other in others:
+        for item in other.names + other.arguments:
+            _share(item, pool)
+    pooled = set(pool)
+    mask = bytearray(b"\xff" * len(payload))
+    codes, converters, arguments = ["<"], [], []
+    at = 0
+    for record in found:
+        code, converter, argument = _step(record)
+        codes.append("%dx%s" % (record.start - at, code) if record.start > at else code)
+        converters.append(converter)
+        arguments.append(_share(argument, pool))
+        at = record.start + record.size
+        mask[record.start : at] = bytes(record.size)
+    plan.length = len(payload)
+    plan.mask = int.from_bytes(mask, "little")
+    plan.fixed = int.from_bytes(payload, "little") & plan.mask
+    plan.format = "".join(codes)
+    plan.converters, plan.arguments = tuple(converters), tuple(arguments)
+    plan.names = tuple([_share(record.name, pool) for record in found])
+    # What few plans have is left to the class's defaults, which cost no RAM.
+    if runs:
+        plan.runs = runs
+    if any(record.alarms for record in found):
+        plan.alarms = tuple((index, record.alarms) for index, record in enumerate(found) if record.alarms)
+    if found and not found[-1].codes:
+        plan.tail_at = found[-1].start
+    if not any(record.variable or record.series for record in found):
+        plan.layout = b"".join([payload[r.at : r.start] for r in found if r.codes])
+    own = sum(len(item) + 24 for item in pool if item not in pooled)
+    plan.size = 300 + 3 * len(payload) + 16 * len(found) + own
+    return plan
+
+
+def records_template(payload: bytes, model: "Model") -> str:
+    found: list[Any] = describe(payload, model)[0]
+    for index in range(len(found)):  # in place, so that each record's room is free for the next text
+        found[index] = _template(found[index])
+        tidy(index)
+    return ',"records":[%s]' % ",".join(found)
+
+
+def _template(record: "Record") -> str:
+    return '{"quantity":"%s","value":%%s,"unit":%s,"function":"%s","storage":%d,"tariff":%d,"subunit":%d%s}' % (
+        record.quantity,
+        '"%s"' % record.unit if record.unit else values.NULL,
+        FUNCTIONS[record.function],
+        record.storage,
+        record.tariff,
+        record.subunit,
+        ',"qualifier":"%s"' % " ".join(record.qualifiers) if record.qualifiers else "",
+    )
