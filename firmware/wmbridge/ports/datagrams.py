@@ -3,23 +3,21 @@
 import errno
 import socket
 
-from wmbridge.compat import const
 from wmbridge.ports.stream import Waiter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_LONGEST = const(1500)
-
 
 class Datagrams:
     """With `group`, the address is a multicast group, whose members answer from addresses of their own."""
 
-    def __init__(self, address: "Any", group: bool = False) -> None:
+    def __init__(self, address: "Any", group: bool = False, longest: int = 1500) -> None:
         self._group = address if group else None
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._reader = Waiter(self._socket)
+        self._longest = longest  # each look allocates this much
         self._closed = False
         try:
             self._socket.setblocking(False)
@@ -46,7 +44,7 @@ class Datagrams:
         while in_time and not self._closed:
             in_time = await self._reader.wait(deadline)
             try:
-                return self._socket.recv(_LONGEST)
+                return self._socket.recv(self._longest)
             except OSError:  # nothing there, or news of a peer that is not listening yet
                 pass
         if self._closed:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _ATTEMPTS = const(3)
 _ANSWER_MS = const(1500)
+_LONGEST_REPLY = const(512)
 _HEADER_BYTES = const(12)
 _MDNS_GROUP = ("224.0.0.251", 5353)
 _TYPE_A = b"\x00\x01"
@@ -61,7 +62,7 @@ async def look_up(host: str, name_server: "Any") -> str:
     # Some networks serve .local from their own name server, so that is asked last.
     for attempt in range(_ATTEMPTS):
         group = local and attempt < _ATTEMPTS - 1
-        link = Datagrams(socket_address(*_MDNS_GROUP) if group else name_server, group)
+        link = Datagrams(socket_address(*_MDNS_GROUP) if group else name_server, group, _LONGEST_REPLY)
         try:
             link.send(asked)
             address = address_in(await link.receive(_ANSWER_MS) or b"", tag)

@@ -36,7 +36,7 @@ def time_in(reply: bytes, nonce: bytes) -> int:
 async def ask(server: "Any") -> int:
     """Return Unix time."""
     nonce = os.urandom(8)  # goes out as our own time, which the server repeats
-    link = Datagrams(server)
+    link = Datagrams(server, longest=_PACKET_BYTES)
     try:
         link.send(_CLIENT_VERSION_4 + bytes(39) + nonce)
         return time_in(await link.receive(_ANSWER_MS) or b"", nonce)

@@ -68,7 +68,7 @@ class Sockets:
         if known is None or now >= known[1]:
             try:
                 known = [await self._look_up(host, port), now + _ADDRESS_LIFE_S]
-            except OSError as error:
+            except (OSError, MemoryError) as error:
                 if known is None:  # else the old address serves while the name server is away
                     raise OSError("cannot find %s: %s" % (host, error))
             if len(self._addresses) >= _MOST_ADDRESSES:

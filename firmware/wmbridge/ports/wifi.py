@@ -102,7 +102,7 @@ class Wifi(Sockets):
                     return True
                 await sleep_ms(_STEP_MS)
             error = self._status()
-        except (OSError, RuntimeError) as refusal:
+        except (OSError, RuntimeError, MemoryError) as refusal:
             error = str(refusal)
         if error != self._error:
             log.warning("wifi", 'cannot join "%s": %s; still trying' % (ssid, error))
@@ -122,7 +122,7 @@ class Wifi(Sockets):
         self._next_sync_s = clock.uptime_s() + (_SYNC_RETRY_S if clock.uptime_s() > _SYNC_RETRY_S else 0)
         try:
             now = await _borrow("ntp").ask(await self._resolve(host, port))
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             self._doubt_address(host, port)
             if str(error) != self._time_error:
                 log.warning("clock", "no time from %s: %s" % (host, error))

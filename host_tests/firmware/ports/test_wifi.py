@@ -119,6 +119,20 @@ async def test_a_leap_of_the_time_needs_a_second_answer(leaps, taken):
 
 
 @in_virtual_time
+async def test_a_lack_of_memory_only_delays_the_time():
+    class Cramped(Wifi):
+        async def _look_up(self, host, port):
+            if now_s() < 100:
+                raise MemoryError
+            return host, port
+
+    with udp_server(lambda question: ntp_reply(question, NOW)) as server:
+        rig = Rig(server, kind=Cramped)
+        await asyncio.sleep(130)
+    assert rig.rtc == [NOW]
+
+
+@in_virtual_time
 async def test_an_address_is_remembered_and_outlasts_the_name_server():
     class Counting(Wifi):
         look_ups = 0
