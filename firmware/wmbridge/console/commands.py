@@ -84,7 +84,18 @@ class Commands:
         self._survey = Survey(repl.bridge)
         self._watched: str | None = None
         self._awaited: str | None = None  # a meter that was added before any telegram of it could be tried
-        repl.bridge.listeners.append(self._show_watched)
+        self._listener = self._show_watched  # MicroPython makes a new bound method each time
+        repl.bridge.listeners.append(self._listener)
+
+    def close(self) -> bool:
+        """Let go of the bridge and return True, unless a meter or a radio is being followed."""
+        bridge = self._bridge
+        if self._watched or self._awaited or any(radio.trace for radio in bridge.radios):
+            return False
+        bridge.listeners.remove(self._listener)
+        if not bridge.config["web"]:
+            self._survey.census.listing = None
+        return True
 
     def answer(self, line: str) -> "Iterator[str]":
         words = line.lower().split() or ["help"]

@@ -2,8 +2,9 @@
 
 import asyncio
 
-from wmbridge.compat import const
+from wmbridge.compat import const, unload
 from wmbridge.console.commands import Commands, key_span
+from wmbridge.waiting import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Prompt:
         self._commands = Commands(repl)
         self._typed = bytearray()
         self._previous = 0
-        self._in_sequence = False
+        self._in_sequence = self._leaving = False
         self._shown = ""
         self._answer: Iterator[str] | None = None
         self._answered = asyncio.Event()
@@ -64,6 +65,17 @@ class Prompt:
             else:
                 self._edit(code)
         repl.wake()
+
+    async def leave(self) -> bool:
+        """Give back the RAM of the commands and take the prompt off the screen, unless one is still at work."""
+        if not self._commands.close():
+            return False
+        for module in ("prompt", "commands", "survey"):
+            unload("wmbridge.console." + module)
+        self._leaving = True
+        self._repl.wake()
+        await sleep_ms(0)  # the writer's turn
+        return True
 
     def _edit(self, code: int) -> None:
         typed = self._typed
@@ -93,7 +105,7 @@ class Prompt:
 
     def around(self, text: str) -> str:
         """Return what to write so that `text` appears above the prompt; nothing if the screen is up to date."""
-        shown = "" if self._answer else "> " + _masked(_text(self._typed))[-_SHOWN_CHARACTERS:]
+        shown = "" if self._answer or self._leaving else "> " + _masked(_text(self._typed))[-_SHOWN_CHARACTERS:]
         if not text and shown == self._shown:
             return ""
         erase, self._shown = _ERASE_LINE if self._shown else "", shown

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _QUEUE_CHARACTERS = const(1500)
 _CHARACTERS_A_MS = const(4)  # a third of what a console at 115200 baud can take
 _TELEGRAM_LINES_A_SECOND = const(3)
+_IDLE_MS = const(300000)  # after which the commands leave RAM
 _DAY_S = const(86400)
 
 
@@ -144,10 +145,13 @@ class Repl:
     async def _read_keys(self) -> None:
         try:
             while self._stream:
-                keys = await self._stream.read()
+                keys = await self._stream.read(_IDLE_MS if self._prompt else None)
                 try:
                     self._prompt = self._prompt or load("wmbridge.console.prompt").Prompt(self)
-                    await self._prompt.take(keys)
+                    if keys:
+                        await self._prompt.take(keys)
+                    elif await self._prompt.leave():
+                        self._prompt = None
                 except MemoryError:
                     log.warning("console", "there is not enough memory for commands")
         except OSError:

@@ -185,3 +185,16 @@ async def test_trace_shows_the_frames_of_the_chosen_radio(rig):
 async def test_line_noise_leaves_the_console_working(rig):
     await rig.type(bytes(range(256)) * 2 + b"\r")
     assert "remove ID" in await rig.type("help\r")
+
+
+@in_rig()
+async def test_the_commands_leave_after_five_idle_minutes_unless_they_follow_something(rig):
+    at_start = list(rig.bridge.listeners)
+    await rig.type("watch 1\r")
+    await asyncio.sleep(1000)
+    rig.hear(plain_telegram(1))
+    assert "total_m3 123.529" in await rig.type("")
+    await rig.type("watch\rhalf a line")
+    await asyncio.sleep(300)
+    assert rig.bridge.listeners == at_start and screen(rig.terminal.received.decode())[-1] == ""
+    assert "00000001  SEN" in await rig.type("meters\r")
