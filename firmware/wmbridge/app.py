@@ -64,6 +64,7 @@ class Bridge:
         if config["mqtt"]:
             outbox = _part("pipeline.outbox", "Outbox")
             self.outbox = outbox(port.storage, self.clock, self.counters, config["spool_kb"] * 1024, self.meters.find)
+            self.outbox.on_memory_short = self._make_room
         if config["console"] or config["web"]:
             self.meters.keeps_telegrams = bool(config["web"]) or len(self.meters.entries) <= _FEW_METERS
             self.listeners.append(self.meters.remember)
@@ -117,10 +118,16 @@ class Bridge:
                 task.cancel()
 
     def _tidy(self) -> None:
-        self.meters.rest()
+        if self.meters.decoder:
+            self.meters.decoder.rest()
         free_bytes = tidy_heap()
         if self.outbox:
             self.outbox.fit_heap(free_bytes)
+
+    def _make_room(self) -> None:
+        """Telegrams come before readings."""
+        if self.meters.decoder:
+            self.meters.decoder.make_room()
 
     async def _report_failure(self, job: "Awaitable[None]") -> None:
         try:
@@ -167,7 +174,7 @@ class Bridge:
             "port": port.diag(),
             "counters": counters,
             "outbox": self.outbox and self.outbox.diag(),
-            "decoder": self.meters.diag(),
+            "decoder": self.meters.decoder and self.meters.decoder.diag(),
             "radios": {radio.name: radio.diag() for radio in self.radios},
             "services": {name: service.diag() for name, service in self.services.items()},
         }

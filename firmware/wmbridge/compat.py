@@ -17,17 +17,20 @@ def const(value: "Any") -> "Any":
 
 
 def tidy_heap() -> int:
-    """Collect garbage now, and from now on before the heap is full. Return the bytes free, or plenty on CPython.
-
-    The heap is never compacted. If it were left to fill, waiting telegrams would lie all over it, and no long
-    stretch would remain. This way the top of it stays in one piece.
-    """
+    """Collect garbage, and return the bytes free: plenty on CPython."""
     if not MICROPYTHON:
         return sys.maxsize
     gc.collect()
-    free_bytes = gc.mem_free()  # type: ignore[attr-defined]
-    gc.threshold(max(free_bytes * 3 // 4 - 1024 * WORD_BYTES, 4096))  # type: ignore[attr-defined]
-    return free_bytes
+    return gc.mem_free()  # type: ignore[attr-defined]
+
+
+def collect_early(on: bool) -> None:
+    """Have garbage collected long before the heap is full. That costs time, and keeps the top of it in one piece.
+
+    The heap is never compacted, so many objects that wait a while would otherwise come to lie all over it.
+    """
+    if MICROPYTHON:
+        gc.threshold(max(tidy_heap() // 2, 4096) if on else -1)  # type: ignore[attr-defined]
 
 
 def load(module: str) -> "Any":

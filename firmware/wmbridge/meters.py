@@ -79,7 +79,7 @@ class Meters:
         self.keeps_telegrams = True
         self._last_asked: bytes | None = None
         self._last_found: Meter | None = None
-        self._decoder: Decoder | None = None
+        self.decoder: Decoder | None = None
         self.entries = {entry["id"]: Meter(entry["id"], entry["name"], entry["key"]) for entry in configured}
         self.on_change: Callable[[str], None] | None = None
         self._changes: dict[str, dict] = {}
@@ -107,17 +107,10 @@ class Meters:
             meter.remember(heard.telegram if self.keeps_telegrams else b"", heard.rssi_dbm, heard.uptime_s)
 
     def decode(self, telegram: bytes, key: bytes | None) -> "Reading":
-        return (self._decoder or self._load_decoder()).decode(telegram, key)
-
-    def rest(self) -> None:
-        if self._decoder:
-            self._decoder.rest()
-
-    def diag(self) -> dict | None:
-        return self._decoder.diag() if self._decoder else None
+        return (self.decoder or self._load_decoder()).decode(telegram, key)
 
     def _load_decoder(self) -> "Decoder":
-        decoder = self._decoder = load("wmbridge.wmbus.decoder").Decoder(self._storage)
+        decoder = self.decoder = load("wmbridge.wmbus.decoder").Decoder(self._storage)
         return decoder
 
     def add(self, meter_id: str, name: str | None, key: bytes | None) -> None:

@@ -115,16 +115,17 @@ def test_a_small_heap_outlasts_a_flood_that_overflows_the_spool(tmp_path):
             if number == 8:
                 broker.kill()
             modules[number % 2].play(building.round())
-            time.sleep(0.1)  # thinning has its turn between bursts
         broker.start()
         with Subscriber(broker.port, "wmbus/cellar/meter/+", "wmbus/cellar/diag") as watcher:
+            watcher.wait_until(lambda: any(b'"spool_kb": 0' in diag for diag in watcher.payloads("+/+/diag")), 120)
+            modules[0].play(building.round())
 
             def is_up_to_date(meter):
                 readings = watcher.payloads(f"wmbus/cellar/meter/{meter.id}")
                 return readings and json.loads(readings[-1])[meter.main] == meter.total
 
-            wait_until(lambda: all(map(is_up_to_date, building.meters[:50])), 25)
+            wait_until(lambda: all(map(is_up_to_date, building.meters[:50])))
             diag = json.loads(watcher.wait_for("wmbus/cellar/diag")[-1])
     print(diag)
-    assert diag["counters"]["received"] == 6000 and diag["counters"]["dropped_thinned"]
-    assert not [line for line in bridge.lines if "memory" in line.lower()]
+    assert diag["counters"]["received"] >= 6000 and diag["counters"]["dropped_thinned"]
+    assert diag["last_crash"] is None and not any(radio["restarts"] for radio in diag["radios"].values())

@@ -6,7 +6,7 @@ The order is always spool first, then RAM. Two marks move along it: `sent` and, 
 import asyncio
 
 from wmbridge import log
-from wmbridge.compat import WORD_BYTES, const
+from wmbridge.compat import WORD_BYTES, collect_early, const
 from wmbridge.pipeline.spool import Spool
 
 TYPE_CHECKING = False
@@ -43,9 +43,12 @@ class Outbox:
         self._ram: list[Heard] = []
         self._reading: Iterator[Heard] = iter(())
         self._has_untimed = False  # whether the spool holds telegrams of this boot that lack their time
-        self._failing = False
+        self._failing = False  # then only `tend` tries to write
+        self._last_cause = ""
         self._most_in_ram = _MOST_IN_RAM
+        self._is_crowded = False
         self.arrival = asyncio.Event()
+        self.on_memory_short: Callable[[], None] | None = None
 
         state = storage.load("outbox", _STATE_VERSION) or {"next_seq": 1, "acknowledged": 0, "boots": []}
         # First seq, last seq and Unix time at uptime 0 of each boot that spooled before its clock was set.
@@ -58,6 +61,8 @@ class Outbox:
     def fit_heap(self, free_bytes: int) -> None:
         """Let waiting telegrams take about a fifth of the free heap."""
         self._most_in_ram = max(_FEWEST_IN_RAM, min(free_bytes // (192 * WORD_BYTES), _MOST_IN_RAM))
+        self._is_crowded = bool(self._spool.segments)
+        collect_early(self._is_crowded)
 
     def put(self, heard: "Heard") -> None:
         heard.seq = self.next_seq
@@ -66,9 +71,13 @@ class Outbox:
             self._reserve()
         ram = self._ram
         ram.append(heard)
+        if len(ram) > self._most_in_ram // 3 and not self._is_crowded:
+            self._is_crowded = True
+            collect_early(True)
         if len(ram) > self._most_in_ram:
             if not self._failing:
                 self.flush()
+                self._thin()  # a flood would fill the spool before `tend` has its turn
             if len(ram) > self._most_in_ram:
                 ram.pop(0)
                 self._counters.add("dropped_ram_full")
@@ -149,6 +158,9 @@ class Outbox:
             self._save(self._reserved_to)
         if self.next_seq > self._reserved_to:  # an earlier attempt failed
             self._reserve()
+        return self._thin()
+
+    def _thin(self) -> bool:
         try:
             return self._spool.thin()
         except (OSError, MemoryError) as error:
@@ -176,10 +188,15 @@ class Outbox:
 
     def _storage_failed(self, error: Exception) -> None:
         self._counters.add("storage_errors")
+        is_passing = isinstance(error, MemoryError)
+        if is_passing and self.on_memory_short:
+            self.on_memory_short()
         is_full = isinstance(error, OSError) and error.errno == _ENOSPC
-        if not self._failing:
-            log.warning("outbox", "cannot write to flash: " + ("the file system is full" if is_full else str(error)))
-        self._failing = True
+        cause = "the file system is full" if is_full else "out of memory" if is_passing else str(error)
+        if cause != self._last_cause:
+            log.warning("outbox", "cannot write to flash: " + cause)
+        self._last_cause = cause
+        self._failing = not is_passing
         if is_full:
             self._spool.shrink()
 

@@ -23,7 +23,8 @@ _OTHER = const(0)
 _CONFIGURED = const(1)
 _HEAD_START = const(3)  # configured meters keep at least 2**3 times as many telegrams
 _NEARLY_FULL = const(3700)  # an untouched segment of this size is not worth rewriting
-_ROWS = const(64)
+_RUN_BYTES = const(384)
+_ROWS = const(16)
 _MOST_METERS = const(4096)
 
 
@@ -56,9 +57,8 @@ class _Pass:
         most_meters = min(spool.most_segments * 48, _MOST_METERS)
         self._stretches = [_Stretch(shift, most_meters) for shift in spool.spacing]
         self._lowest_seq = spool.last_seq + 1
-        self._kept: list[bytes] = []  # newest first
+        self._kept: list[bytes] = []  # runs of records, newest first
         self._kept_bytes = 0
-        self._kept_seq = 0
         self._spent: list[int] = []  # segments whose survivors are all in `_kept` or written, newest first
         self._allowances = allowances
         self.survivor_bytes = [0, 0]
@@ -74,32 +74,38 @@ class _Pass:
 
     def _sift(self, first: int) -> None:
         spool = self._spool
-        records = list(spool.records(first, True))
-        size = sum(len(record) for _, record in records)
-        survivors = []
-        dropped = 0
-        while records:
-            seq, record = records.pop()
-            if seq >= self._lowest_seq:  # a second copy, left by a power cut
-                continue
-            self._lowest_seq = seq
-            if self._survives(seq, spool_format.telegram_of(record), len(record)):
-                survivors.append((seq, record))
-            else:
-                dropped += 1
-        if not self._kept and sum(len(record) for _, record in survivors) == size >= _NEARLY_FULL:
+        runs = [b""]  # as objects of their own, the records would take three times the RAM
+        for _, record in spool.records(first, True):
+            if len(runs[-1]) + len(record) > _RUN_BYTES:
+                runs.append(b"")
+            runs[-1] += record
+        size = sum(map(len, runs))
+        for index in range(len(runs) - 1, -1, -1):
+            runs[index] = self._survivors_of(runs[index])
+        if not self._kept and sum(map(len, runs)) == size >= _NEARLY_FULL:
             self._write()
             return
-        for seq, record in survivors:
-            if self._kept_bytes + len(record) > SEGMENT_BYTES:
+        while runs:
+            run = runs.pop()
+            if self._kept_bytes + len(run) > SEGMENT_BYTES:
                 self._write()
-            self._kept.append(record)
-            self._kept_bytes += len(record)
-            self._kept_seq = seq
+            if run:
+                self._kept.append(run)
+                self._kept_bytes += len(run)
         self._spent.append(first)
-        spool.counters.add("dropped_thinned", dropped)
         if not self._kept:
             self._write()
+
+    def _survivors_of(self, run: bytes) -> bytes:
+        survivors = b""
+        for seq, record in list(spool_format.scan(lambda *_: run, None))[::-1]:
+            if seq < self._lowest_seq:  # or else a second copy, left by a power cut
+                self._lowest_seq = seq
+                if self._survives(seq, spool_format.telegram_of(record), len(record)):
+                    survivors = record + survivors
+                else:
+                    self._spool.counters.add("dropped_thinned")
+        return survivors
 
     def _survives(self, seq: int, telegram: bytes, size: int) -> bool:
         kind = _CONFIGURED if self._spool.is_configured(telegram) else _OTHER
@@ -115,7 +121,7 @@ class _Pass:
         spool.rewrites += 1
         written = None
         if self._kept and spool.segments:
-            written = self._kept_seq
+            written = next(spool_format.scan(lambda *_: self._kept[-1], None))[0]
             spool.storage.replace(segment_name(written), *self._kept[::-1])
             if written not in spool.segments:
                 spool.segments.insert(sum(first < written for first in spool.segments), written)
@@ -134,11 +140,13 @@ def make_room(spool: "Spool") -> "Iterator[None]":
     while spool.segments:
         spool.seal()
         widest = len(bin(spool.last_seq)) - 2  # one stretch for everything
+        dropped = spool.counters["dropped_thinned"]
         sifting = _Pass(spool, allowances)
         yield from sifting.steps()
         other_bytes, configured_bytes = sifting.survivor_bytes
         if other_bytes + configured_bytes <= target_bytes:
             return
+        leap = 1 if spool.counters["dropped_thinned"] > dropped else 2  # a pass is slow, so waste few
         others_are_bare = spacing[_OTHER] >= widest or not other_bytes
         if others_are_bare and (spacing[_CONFIGURED] >= widest or not configured_bytes):
             # More meters than room: the ones silent for longest go, configured meters last.
@@ -146,6 +154,6 @@ def make_room(spool: "Spool") -> "Iterator[None]":
         elif others_are_bare or (
             configured_bytes > target_bytes // 2 and spacing[_CONFIGURED] + _HEAD_START < spacing[_OTHER]
         ):
-            spacing[_CONFIGURED] += 1
+            spacing[_CONFIGURED] += leap
         else:
-            spacing[_OTHER] += 1
+            spacing[_OTHER] += leap

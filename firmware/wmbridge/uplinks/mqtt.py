@@ -8,7 +8,7 @@ from wmbridge import log
 from wmbridge.compat import const, load
 from wmbridge.ports.clock import iso_time
 from wmbridge.protocols import mqtt
-from wmbridge.uplinks.mqtt_session import KEEPALIVE_S, Session
+from wmbridge.uplinks.mqtt_session import BATCH_ROOM, KEEPALIVE_S, Session
 from wmbridge.waiting import Backoff, sleep_ms
 from wmbridge.wmbus import address
 
@@ -43,6 +43,7 @@ class Mqtt:
         self._telegram_topic = settings["telegram"] and self._topic("telegram")
         self._frame_topic = settings["frame"] and self._topic("frame")
         self._session: Session | None = None
+        self._batch = bytearray(BATCH_ROOM)
         self._connects = 0
         self._error: str | None = None
         self._diag_due_s = 0
@@ -106,7 +107,7 @@ class Mqtt:
     async def _run_session(self) -> None:
         bridge, settings, outbox = self._bridge, self._settings, self._outbox
         stream = await bridge.port.network.connect(settings["host"], settings["port"], settings["tls"])
-        session = Session(stream, bridge.clock, outbox.arrival, outbox.acknowledge, self._take_message)
+        session = Session(stream, self._batch, bridge.clock, outbox.arrival, outbox.acknowledge, self._take_message)
         listener = asyncio.create_task(session.listen())
         try:
             await session.request(self._connect_packet(), mqtt.CONNACK)

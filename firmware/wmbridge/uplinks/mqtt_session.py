@@ -22,7 +22,7 @@ _ANSWER_S = const(15)  # for a request, and for the oldest publish in flight
 _LOOK_MS = const(2000)
 _MOST_IN_FLIGHT = const(48)
 _BATCH_BYTES = const(512)
-_BATCH_ROOM = const(1792)  # for all the messages of the telegram that crosses that limit
+BATCH_ROOM = const(1792)  # for all the messages of the telegram that crosses that limit
 _LAST_PUBLISH_ID = const(0x7FFF)
 _SUBSCRIPTION_ID = const(0x8000)
 
@@ -39,19 +39,23 @@ class Session:
     def __init__(
         self,
         stream: "Stream",
+        batch: bytearray,
         clock: "Clock",
         wake: "asyncio.Event",
         on_delivered: "Callable[[int], None]",
         on_message: "Callable[[str, bytes, bool], None]",
     ) -> None:
-        """`wake` is set when the sending task has something to do. `on_delivered` gets what `mark` was given."""
+        """`batch` has `BATCH_ROOM` bytes and outlives the session, as a used heap may have no room for another.
+
+        `wake` is set when the sending task has something to do. `on_delivered` gets what `mark` was given.
+        """
         self._stream = stream
         self._clock = clock
         self._wake = wake
         self._on_delivered = on_delivered
         self._on_message = on_message
-        self._batch = bytearray(_BATCH_ROOM)
-        self._batch[:] = b""  # MicroPython keeps the room, so that publishing allocates nothing
+        self._batch = batch
+        batch[:] = b""  # MicroPython keeps the room, so that publishing allocates nothing
         self._last_id = 0
         self._oldest_id = 1  # in flight, if any is
         self._in_flight = 0
@@ -90,7 +94,7 @@ class Session:
         """Send a retained message too long to hold in RAM. `pieces` is called twice, and must give the same text."""
         self._begin_publish(topic, sum(len(piece.encode()) for piece in pieces()), True)
         for piece in pieces():
-            if len(self._batch) + len(piece) >= _BATCH_ROOM - _BATCH_BYTES:
+            if len(self._batch) + len(piece) >= BATCH_ROOM - _BATCH_BYTES:
                 await self._stream.write(self._batch)
                 self._batch[:] = b""
             self._batch.extend(piece.encode())

@@ -60,6 +60,11 @@ class Decoder:
             release_planning()
         self._compiled_at_rest = self._models.compiled
 
+    def make_room(self) -> None:
+        """Give back all RAM that can be had again."""
+        self._models.clear()
+        release_planning()
+
     def decode(self, telegram: bytes, key: "bytes | None" = None) -> Reading:
         """Decode a telegram (L-field first, no link CRCs). A fault becomes the reading's `error`."""
         message = Message(bytes(telegram), key)

@@ -62,19 +62,22 @@ class Models:
             if plan.length == length and number & plan.mask == plan.fixed:
                 return plan
         self.compiled += 1
-        # On a computer, comparing with a cache of thousands would cost more than sharing saves.
-        others = [plan for known in self._models.values() for plan in known.plans] if self._limit < _SMALL_CACHE else []
         try:
-            plan = part("planning").make_plan(payload, model, sealed, others)
+            plan = part("planning").make_plan(payload, model, sealed)
         finally:
             if tidy_heap() < _TIGHT_HEAP_BYTES:
                 release_planning()
+        if MICROPYTHON and self._limit < _SMALL_CACHE:
+            plan = plan.settled([other for known in self._models.values() for other in known.plans])
         model.plans.insert(0, plan)
         if len(model.plans) > _MOST_PLANS:
             model.plans.pop()
             self.evicted += 1
         self._grow(model, plan.size)
         return plan
+
+    def clear(self) -> None:
+        self._models.clear()
 
     def size(self) -> int:
         return sum(model.size() for model in self._models.values())

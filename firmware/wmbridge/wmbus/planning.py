@@ -86,20 +86,9 @@ def _step(record: "Record") -> "tuple[str, Any, Any]":
     return code, values.unsigned if kind == "u" else values.signed, form
 
 
-def _share(item: "Any", pool: "dict[Any, Any]") -> "Any":
-    """Return an equal name or form that is in RAM already, if there is one."""
-    return pool.setdefault(item, item) if isinstance(item, (str, tuple)) else item
-
-
-def make_plan(payload: bytes, model: "Model", sealed: int, others: "list[Plan]") -> Plan:
-    """`others` are the plans in the cache, with which the new one shares what it can."""
+def make_plan(payload: bytes, model: "Model", sealed: int) -> Plan:
     plan = Plan()
     found, runs, plan.end, plan.evidence = describe(payload, model, sealed)
-    pool: dict[Any, Any] = {}
-    for other in others:
-        for item in other.names + other.arguments:
-            _share(item, pool)
-    pooled = set(pool)
     mask = bytearray(b"\xff" * len(payload))
     codes, converters, arguments = ["<"], [], []
     at = 0
@@ -107,7 +96,7 @@ def make_plan(payload: bytes, model: "Model", sealed: int, others: "list[Plan]")
         code, converter, argument = _step(record)
         codes.append("%dx%s" % (record.start - at, code) if record.start > at else code)
         converters.append(converter)
-        arguments.append(_share(argument, pool))
+        arguments.append(argument)
         at = record.start + record.size
         mask[record.start : at] = bytes(record.size)
     plan.length = len(payload)
@@ -115,7 +104,7 @@ def make_plan(payload: bytes, model: "Model", sealed: int, others: "list[Plan]")
     plan.fixed = int.from_bytes(payload, "little") & plan.mask
     plan.format = "".join(codes)
     plan.converters, plan.arguments = tuple(converters), tuple(arguments)
-    plan.names = tuple([_share(record.name, pool) for record in found])
+    plan.names = tuple([record.name for record in found])
     # What few plans have is left to the class's defaults, which cost no RAM.
     if runs:
         plan.runs = runs
@@ -125,8 +114,7 @@ def make_plan(payload: bytes, model: "Model", sealed: int, others: "list[Plan]")
         plan.tail_at = found[-1].start
     if not any(record.variable or record.series for record in found):
         plan.layout = b"".join([payload[r.at : r.start] for r in found if r.codes])
-    own = sum(len(item) + 24 for item in pool if item not in pooled)
-    plan.size = 300 + 3 * len(payload) + 16 * len(found) + own
+    plan.size = 160 + 2 * len(payload) + 12 * len(found)
     return plan
 
 

@@ -18,8 +18,8 @@ gc.collect()
 print(gc.mem_alloc() - before)
 """
 _CLIENTS = {
-    "wmbridge": "from wmbridge.uplinks.mqtt_session import Session\n"
-    "client = Session(None, Clock(lambda: 0), None, None, None)",
+    "wmbridge": "from wmbridge.uplinks.mqtt_session import BATCH_ROOM, Session\n"
+    "client = Session(None, bytearray(BATCH_ROOM), Clock(lambda: 0), None, None, None)",
     "chumicro-mqtt": "from chumicro_mqtt import MQTTClient\nclient = MQTTClient(transport_factory=id, client_id='x')",
 }
 
