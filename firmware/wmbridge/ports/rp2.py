@@ -2,6 +2,7 @@
 
 import sys
 
+import rp2
 from machine import mem32
 
 from wmbridge.compat import const, load
@@ -9,6 +10,8 @@ from wmbridge.ports.board import Board
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from wmbridge.interfaces import InputPin, Port, Serial, Settings
 
 # The watchdog's registers; then for each UART its registers and its request line to the DMA for receiving.
@@ -24,8 +27,27 @@ _ERASE_MS = const(400)
 _HANDSHAKE_MS = const(1400)
 
 
+def stop_channels(channels: "Iterable[rp2.DMA]") -> None:
+    """Before MicroPython 1.27, closing a DMA channel leaves it running."""
+    for channel in channels:
+        channel.config(ctrl=0)
+        channel.active(False)
+        channel.close()
+
+
+def _stop_stale_channels() -> None:
+    """A ring from before a soft reset would write into the new heap as soon as its UART runs again."""
+    channels = []
+    try:
+        while True:
+            channels.append(rp2.DMA())
+    except OSError:  # all the free ones are ours
+        stop_channels(channels)
+
+
 class Rp2(Board):
     def __init__(self, config: "Settings", config_folder: str, state_folder: str) -> None:
+        _stop_stale_channels()
         self._watchdog_base, self._uarts = _RP2350 if "RP2350" in sys.implementation._machine else _RP2040
         stall_ms = _HANDSHAKE_MS if config["mqtt"] and config["mqtt"]["tls"] else _ERASE_MS
         # Taken now, while the heap is in one piece, and kept when a module is set up again.

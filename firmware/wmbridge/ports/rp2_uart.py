@@ -16,6 +16,7 @@ from machine import UART, Pin, mem32
 
 from wmbridge.compat import const
 from wmbridge.ports.interrupts import Flag
+from wmbridge.ports.rp2 import stop_channels
 from wmbridge.waiting import sleep_ms
 
 TYPE_CHECKING = False
@@ -82,9 +83,7 @@ class Ring:
         return data
 
     def close(self) -> None:
-        """A soft reset does the same, through the channels' finalisers."""
-        self._rewinder.close()
-        self._copier.close()
+        stop_channels((self._rewinder, self._copier))
 
 
 class DmaUart:

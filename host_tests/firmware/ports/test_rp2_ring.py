@@ -42,7 +42,7 @@ class Line:
 
 @pytest.fixture(scope="module")
 def module():
-    board = {name: mock.MagicMock() for name in ("machine", "micropython", "rp2")}
+    board = {name: mock.MagicMock() for name in ("machine", "micropython", "network", "rp2")}
     with mock.patch.dict(sys.modules, board, uctypes=SimpleNamespace(addressof=lambda _: 0)):
         return importlib.import_module("wmbridge.ports.rp2_uart")
 

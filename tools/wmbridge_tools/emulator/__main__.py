@@ -91,7 +91,16 @@ class Trial:
         self._board.expect(self._board.evaluate("len(radios)") == "2", "the radios at the prompt")
         return "Ctrl-C gives the prompt, and no reboot follows"
 
+    def restart(self) -> str:
+        self._board.console.type(b"\x04")
+        self._rig.wait_ready()
+        self._send(0)
+        self._send(1)
+        self._wait_for_all()
+        return "Ctrl-D starts the bridge again, and both UARTs work"
+
     def watchdog(self) -> str:
+        self._board.ask("\x03")
         self._board.evaluate("bridge.port.feed_watchdog()")
         self._board.expect(self._rig.wait_ready()["reset_cause"] == "watchdog", "the watchdog as the reset cause")
         return "a watchdog that is not fed reboots the board, and diag says so"
@@ -132,11 +141,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m wmbridge_tools.emulator", description=__doc__)
     parser.add_argument("image", metavar="UF2", type=Path, help="MicroPython for the Pico W")
     image = parser.parse_args().image
-    print("The emulator runs at a few percent of real time, so this takes about ten minutes.", flush=True)
+    print("The emulator runs at a few percent of real time, so this takes about a quarter of an hour.", flush=True)
     try:
         with rig(image) as bench:
             trial = Trial(bench)
-            for step in ("install", "bridge", "outage", "interrupt", "watchdog", "copy", "secure"):
+            for step in ("install", "bridge", "outage", "interrupt", "restart", "watchdog", "copy", "secure"):
                 print("passed:", getattr(trial, step)(), flush=True)
     except (EmulationError, UserError, OSError) as error:
         sys.exit(f"FAILED: {error}")

@@ -158,5 +158,10 @@ class Network:
         self.reset()
         self._bus._queue_disassoc_events()
 
+    def power_off(self) -> None:
+        self.reset()
+        self._in_flight.clear()
+        self._bus.power_off()
+
     def reset(self) -> None:
         self._tcp.reset()

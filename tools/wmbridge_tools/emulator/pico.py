@@ -92,6 +92,9 @@ class PicoW:
     def _reboot(self) -> None:
         self.resets.append("watchdog" if self.chip.watchdog._reason == watchdog.TIMER else "software")
         self.chip.watchdog.write_uint32(watchdog.CTRL, 0)
+        for channel in self.chip.dma.channels:  # rp2040py would leave them busy
+            channel.abort()
+        self.network.power_off()
         self.chip.enter_reset(from_watchdog=True)
         self.chip.leave_reset()
 
@@ -114,7 +117,7 @@ class PicoW:
         return self._timer_register(offset)
 
     def _file_system(self, context: UserContext) -> LittleFS:
-        return LittleFS(context, block_size=_BLOCK_BYTES, block_count=_BLOCKS, prog_size=256, disk_version=0x20000)
+        return LittleFS(context, block_size=_BLOCK_BYTES, block_count=_BLOCKS, prog_size=256)
 
     def format(self, files: dict[str, bytes]) -> None:
         """Before the first run, put files straight into the flash, which is far quicker than installing them."""
@@ -176,6 +179,7 @@ class PicoW:
 
     def expect(self, met: object, what: str) -> None:
         if not met:
+            self.run_for(0.2)  # the log may be about to say why
             printed = self.console.output[-2000:].decode(errors="replace")
             raise EmulationError(f"expected {what}. The board printed:\n{printed}")
 

@@ -20,7 +20,7 @@ _INTERVAL_NS = 53_000
 _SAVED_STACK_POINTER = 40  # in a record of the chain
 _FRAME_BYTES = 160
 _COLLECTING = -12  # from the head of the chain to the garbage collector's flag
-_NO_THRESHOLD = 0xFFFFFFFF  # the collector's threshold, which follows its count of allocated blocks
+_ALLOCATED_BLOCKS = 164  # from the collector's state to its count since the last collection
 _BLOCK_BYTES = 16
 _EXCEPTIONS = {14: "Wi-Fi driver and lwIP", 21: "USB", 29: "pins"}
 
@@ -78,7 +78,7 @@ class Profiler:
         heaps = [at for at in range(16000) if words[at + 4] - words[at + 3] == 64 * words[at + 1] > 100_000]
         if len(self._stack()) < 3 or not heaps:
             raise EmulationError("the profiler cannot find the call stack in this version of MicroPython")
-        self._block_counter = _RAM + 4 * (words.index(_NO_THRESHOLD, heaps[0]) - 1)
+        self._block_counter = _RAM + 4 * heaps[0] + _ALLOCATED_BLOCKS
         self._blocks = self._word(self._block_counter)
 
     def _stack(self) -> tuple[_Place, ...]:
