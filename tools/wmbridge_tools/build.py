@@ -16,10 +16,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import mpy_cross
-import wmbridge.boards  # type: ignore[import-not-found]
 from platformdirs import user_cache_path
 
 import wmbridge
+import wmbridge.boards
 from wmbridge_tools import UserError, microdot_subset, shrink
 
 _DESKTOP_ARCH = {"x86_64": "x64", "AMD64": "x64"}
