@@ -54,7 +54,7 @@ emulate: .venv/has-emulate
 	$(BIN)/python -m wmbridge_tools.emulator "$(UF2)"
 
 bench: .venv/has-bench $(if $(UF2),.venv/has-emulate)
-	$(BIN)/python -m wmbridge_tools.benchmarks.decoding
+	$(BIN)/python -m wmbridge_tools.benchmarks.decoding $(if $(CORPUS),"$(CORPUS)" $(if $(WMBUSMETERS),"$(WMBUSMETERS)"))
 	$(BIN)/python -m wmbridge_tools.benchmarks.mqtt_client
 	$(BIN)/python -m wmbridge_tools.benchmarks.throughput
 	$(if $(UF2),$(BIN)/python -m wmbridge_tools.benchmarks.board "$(UF2)")

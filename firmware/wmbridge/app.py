@@ -64,7 +64,7 @@ class Bridge:
         if config["mqtt"]:
             outbox = _part("pipeline.outbox", "Outbox")
             self.outbox = outbox(port.storage, self.clock, self.counters, config["spool_kb"] * 1024, self.meters.find)
-            self.outbox.on_memory_short = self._make_room
+            self.outbox.on_memory_short = self.make_room
         if config["console"] or config["web"]:
             self.meters.keeps_telegrams = bool(config["web"]) or len(self.meters.entries) <= _FEW_METERS
             self.listeners.append(self.meters.remember)
@@ -124,8 +124,9 @@ class Bridge:
         if self.outbox:
             self.outbox.fit_heap(free_bytes)
 
-    def _make_room(self) -> None:
-        """Telegrams come before readings."""
+    def make_room(self) -> None:
+        """Give back all RAM that can be had again, for telegrams come first."""
+        self._tell_services("make_room")
         if self.meters.decoder:
             self.meters.decoder.make_room()
 

@@ -24,6 +24,11 @@ def tidy_heap() -> int:
     return gc.mem_free()  # type: ignore[attr-defined]
 
 
+def is_heap_low() -> bool:
+    """Collect garbage, and tell whether what is left must be kept for forwarding telegrams."""
+    return tidy_heap() < 1536 * WORD_BYTES
+
+
 def collect_early(on: bool) -> None:
     """Have garbage collected long before the heap is full. That costs time, and keeps the top of it in one piece.
 

@@ -5,9 +5,8 @@ import gc
 import io
 import sys
 
-from wmbridge import log, ports
+from wmbridge import log
 from wmbridge.compat import MICROPYTHON, const, load, unload
-from wmbridge.config import ConfigError
 from wmbridge.ports.clock import iso_time
 
 TYPE_CHECKING = False
@@ -18,16 +17,6 @@ if TYPE_CHECKING:
 _TRACEBACK_CHARACTERS = const(1200)
 _EXIT_CRASHED = const(1)
 _EXIT_BAD_CONFIGURATION = const(2)
-
-
-def _read_configuration(path: str) -> dict:
-    try:
-        return load("wmbridge.config.settings").check(load("wmbridge.config.reading").read(path))
-    except OSError:
-        raise ConfigError("cannot be read; `wmbridge flash CONFIG` installs it")
-    finally:
-        for module in [name for name in sys.modules if name.startswith("wmbridge.config.")]:
-            unload(module)
 
 
 def _traceback(error: BaseException) -> str:
@@ -52,22 +41,10 @@ def _record_crash(port: "Port", error: BaseException) -> None:
 
 
 def _build(config_path: str, state_folder: str) -> "Bridge | None":
-    """Return None, with the reason shown, where a restart would only fail the same way."""
     try:
-        config = _read_configuration(config_path)
-        gc.collect()
-        folder = config_path[: config_path.rfind("/") + 1].rstrip("/") if "/" in config_path else "."
-        port = ports.create(config, folder, state_folder)
-        config["console"] = config["console"] and bool(port.open_console())
-        return load("wmbridge.app").Bridge(config, port)
-    except ConfigError as error:
-        causes = str(error).split("\n")
-    except MemoryError:
-        causes = ["needs more memory than there is; decode fewer meters, or switch off the web page or TLS"]
-    for cause in causes:
-        print("%s: %s" % (config_path, cause))
-    print("The bridge has not started.")
-    return None
+        return load("wmbridge.booting").build(config_path, state_folder)
+    finally:
+        unload("wmbridge.booting")
 
 
 def serve(bridge: "Bridge") -> bool:

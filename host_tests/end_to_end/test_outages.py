@@ -110,7 +110,7 @@ def test_a_small_heap_outlasts_a_flood_that_overflows_the_spool(tmp_path):
         Mosquitto(tmp_path) as broker,
         two_radios(tmp_path, {"port": broker.port, "diag_interval_s": 1}, "--heap", "256k", **config) as site,
     ):
-        bridge, *modules = site
+        _, *modules = site
         for number in range(30):
             if number == 8:
                 broker.kill()

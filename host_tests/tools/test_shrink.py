@@ -25,7 +25,7 @@ class Child(Base):
 
 def run(*sources):
     namespace = {}
-    for source in shrink(dict(enumerate(sources))).values():
+    for source in shrink({str(number): source for number, source in enumerate(sources)}).values():
         exec(source, namespace)
     return namespace
 
@@ -49,6 +49,19 @@ class Handler:
     handler = run(source)["Handler"]()
     assert handler.values(handler) == (2, 3, 4, "5", 6)
     assert not hasattr(handler, "_plain")
+
+
+def test_parameters_get_short_names_unless_someone_names_them():
+    source = """
+width = 7
+def area(width=width, height=2, *, scale=1):
+    a = "ä" * width
+    return (lambda height: len(a) * height * scale)(height + 1), [width for width in "x"]
+result = area(scale=10)
+"""
+    namespace = run(source)
+    assert namespace["result"] == (210, ["x"])
+    assert namespace["area"].__code__.co_varnames[:3] == ("b", "c", "scale")
 
 
 def test_the_firmware_keeps_its_line_numbers_and_loses_its_typing_imports():

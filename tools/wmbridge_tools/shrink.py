@@ -1,8 +1,8 @@
 """Rewriting the firmware's source, line for line, so that it takes less of MicroPython's heap.
 
-MicroPython keeps every distinct name for good, in pools that double in size. So private names are replaced by a few
-short ones that all modules share, and what only the type checker reads is left out. A traceback keeps its module
-names and line numbers.
+MicroPython keeps every distinct name for good, in pools that double in size. So private names and parameters are
+replaced by a few short ones that all modules share, and what only the type checker reads is left out. A traceback
+keeps its module names and line numbers.
 """
 
 import ast
@@ -12,6 +12,8 @@ import re
 import string
 import tokenize
 from collections.abc import Iterator
+
+from wmbridge_tools.shrink_parameters import with_short_parameters
 
 _PRIVATE = re.compile(r"\b_[A-Za-z]\w*")
 
@@ -78,7 +80,7 @@ def _short_names() -> Iterator[str]:
 
 def shrink(sources: dict[str, str]) -> dict[str, str]:
     """Rewrite all the firmware's files together. Only files from one call work with each other."""
-    modules = [_Module(source) for source in sources.values()]
+    modules = [_Module(source) for source in with_short_parameters(sources).values()]
     neighbours: dict[str, set[str]] = {}
     for module in modules:
         family = _with_ancestors(module, modules)

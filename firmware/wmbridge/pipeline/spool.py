@@ -92,7 +92,7 @@ class Spool:
         if begins and waiting[0].seq not in self.segments[-1:]:
             self.segments.append(waiting[0].seq)
         self._room = 0  # stays so if the write fails, since its size is then unknown
-        self.storage.write(segment_name(self.segments[-1]), map(spool_format.encode, waiting[:count]), "ab")
+        self.storage.append(segment_name(self.segments[-1]), map(spool_format.encode, waiting[:count]))
         self._room = room
         self.last_seq = waiting[count - 1].seq
         self.counters.add("spooled", count)

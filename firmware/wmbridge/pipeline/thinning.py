@@ -122,7 +122,7 @@ class _Pass:
         written = None
         if self._kept and spool.segments:
             written = next(spool_format.scan(lambda *_: self._kept[-1], None))[0]
-            spool.storage.replace(segment_name(written), *self._kept[::-1])
+            spool.storage.replace(segment_name(written), lambda file: [file.write(run) for run in self._kept[::-1]])
             if written not in spool.segments:
                 spool.segments.insert(sum(first < written for first in spool.segments), written)
         self._kept, self._kept_bytes = [], 0

@@ -8,8 +8,14 @@ from wmbridge.compat import MICROPYTHON
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-    from typing import Any
+    from collections.abc import Callable, Iterable
+    from typing import IO, Any
+
+
+def _sync(file: "IO[Any]") -> None:
+    file.flush()  # on MicroPython this reaches the medium
+    if not MICROPYTHON:
+        os.fsync(file.fileno())
 
 
 class Storage:
@@ -37,18 +43,18 @@ class Storage:
             file.seek(start)
             return file.read(most_bytes or self.size(name))  # without a size, MicroPython grows its buffer step by step
 
-    def write(self, name: str, pieces: "Iterable[bytes]", mode: str) -> None:
+    def append(self, name: str, pieces: "Iterable[bytes]") -> None:
         """Pieces need no large free stretch of the heap. All are on the medium when this returns."""
-        with open(self.path(name), mode) as file:
+        with open(self.path(name), "ab") as file:
             for piece in pieces:
                 file.write(piece)
-            file.flush()
-            if not MICROPYTHON:
-                os.fsync(file.fileno())
+            _sync(file)
 
-    def replace(self, name: str, *pieces: bytes) -> None:
-        """Write a file so that a power cut leaves the old content or the new, never a mix."""
-        self.write(name + ".new", pieces, "wb")
+    def replace(self, name: str, write: "Callable[[IO[Any]], object]", mode: str = "wb") -> None:
+        """Have `write` fill a file so that a power cut leaves the old content or the new, never a mix."""
+        with open(self.path(name + ".new"), mode) as file:
+            write(file)
+            _sync(file)
         self.rename(name + ".new", name)
 
     def rename(self, old: str, new: str) -> None:
@@ -59,7 +65,7 @@ class Storage:
 
     def save(self, name: str, version: int, state: "Any") -> None:
         """Store a part's state as `<name>.json`, with the version of its format. May raise OSError."""
-        self.replace(name + ".json", json.dumps({"version": version, "state": state}).encode())
+        self.replace(name + ".json", lambda file: json.dump({"version": version, "state": state}, file), "w")
 
     def holds(self, name: str) -> bool:
         """Tell whether `save` has stored this state."""
@@ -72,14 +78,13 @@ class Storage:
     def load(self, name: str, version: int) -> "Any":
         """Return what `save` stored, or None. A file that cannot be used is set aside as `<name>.bad`."""
         try:
-            text = self.read(name + ".json")
-        except OSError:
-            return None
-        try:
-            stored = json.loads(text)
+            with open(self.path(name + ".json"), "rb") as file:
+                stored = json.load(file)
             if stored["version"] == version:
                 return stored["state"]
             cause = "has format version %s, and this firmware reads %d" % (stored["version"], version)
+        except OSError:
+            return None
         except (ValueError, KeyError, TypeError):
             cause = "is damaged"
         log.warning("storage", "%s.json %s; kept as %s.bad" % (name, cause, name))

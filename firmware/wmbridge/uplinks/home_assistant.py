@@ -7,7 +7,7 @@ readings and stored, as is each announced device, so that it can be removed afte
 
 from binascii import crc32
 
-from wmbridge.compat import const, load, unload
+from wmbridge.compat import const, is_heap_low, load, unload
 from wmbridge.protocols import mqtt
 
 TYPE_CHECKING = False
@@ -91,6 +91,9 @@ class HomeAssistant:
         known = self._models.get(meter_id, _UNHEARD)
         checksum = crc32((known + " ".join(names)).encode()) >> 2
         if checksum in self._nothing_new:
+            return
+        if is_heap_low():  # the collection also lets what is learned come to lie low
+            self._bridge.counters.add("entities_out_of_memory")
             return
         first_maker, first_media, fields = known.split(",")
         chosen = load(_DISCOVERY).choose_fields(fields.split(), names)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _STALL_LIMIT_S = const(180)
 _LONGEST_PAUSE_MS = const(15000)  # with the 15 s that an attempt may take, attempts start at most 30 s apart
 _SOUND_AFTER_S = const(10)  # a session that lasted this long starts the back-off afresh
+_FRUGAL_S = const(60)  # after running out of memory, so long does nothing but telegrams go out
 _CLOCK_WAIT_MS = const(3000)
 
 
@@ -46,6 +47,7 @@ class Mqtt:
         self._batch = bytearray(BATCH_ROOM)
         self._connects = 0
         self._error: str | None = None
+        self._frugal_until_s = 0
         self._diag_due_s = 0
         self._radio_states: list[str] = []
         self._time: int | None = None
@@ -97,6 +99,9 @@ class Mqtt:
                 await sleep_ms(250)
 
     def _report(self, error: Exception) -> None:
+        if isinstance(error, MemoryError):
+            self._bridge.make_room()
+            self._frugal_until_s = self._bridge.clock.uptime_s() + _FRUGAL_S
         cause = "out of memory" if isinstance(error, MemoryError) else str(error)
         if cause.isdigit():  # MicroPython knows few errors by name
             cause = "the connection broke with error " + cause
@@ -115,9 +120,6 @@ class Mqtt:
             self._session = session
             self._connects += 1
             self._diag_due_s = 0
-            if self._readings:
-                await self._readings.begin(session)
-            session.publish(self._topic("status"), (b"online",), True)
             await self._send_for_ever(session)
         except OSError as error:
             raise session.error or error
@@ -143,8 +145,16 @@ class Mqtt:
     async def _send_for_ever(self, session: Session) -> None:
         outbox = self._outbox
         wake = outbox.arrival
+        clock = self._bridge.clock
         chores_s = -1
+        has_begun = False
         while True:
+            readings = self._readings if clock.uptime_s() >= self._frugal_until_s else None
+            if readings and not has_begun:
+                has_begun = True
+                await readings.begin(session)
+            if chores_s < 0:
+                session.publish(self._topic("status"), (b"online",), True)
             wake.clear()
             drained = False
             while session.has_room():
@@ -154,14 +164,14 @@ class Mqtt:
                     break
                 self._publish(session, heard)
             await session.send()
-            now_s = self._bridge.clock.uptime_s()
+            now_s = clock.uptime_s()
             if now_s != chores_s:
                 chores_s = now_s
                 self._beat()
                 await self._publish_diag(session, now_s)
                 await session.send()
-            if self._readings and self._readings.has_chores() and session.has_room():
-                await self._readings.do_chore(session)
+            if readings and readings.has_chores() and session.has_room():
+                await readings.do_chore(session)
                 await session.send()
                 drained = False
             if wake.is_set() or (not drained and session.has_room()):
@@ -211,6 +221,10 @@ class Mqtt:
             except MemoryError:  # telegrams matter more
                 return
             await session.publish_long(self._topic("diag"), lambda: ["{"] + pieces[1:] + [pieces[0][:-1], "}"])
+
+    def make_room(self) -> None:
+        if self._readings:
+            self._readings.make_room()
 
     def upload(self) -> None:
         if self._upload_to is not None:

@@ -28,7 +28,9 @@ _MOST_BEHIND_ADAPTERS = const(64)
 
 class Readings:
     def __init__(self, bridge: "Bridge", prefix: str) -> None:
+        assert bridge.outbox
         self._bridge = bridge
+        self._outbox = bridge.outbox
         self._meters = bridge.meters
         self._counters = bridge.counters
         self._prefix = prefix + "meter/"
@@ -86,7 +88,8 @@ class Readings:
         try:
             reading = self._meters.decode(heard.telegram, meter.key)
             if reading.error == OUT_OF_MEMORY:
-                self._make_room()
+                self.make_room()
+                self._outbox.flush()
                 reading = self._meters.decode(heard.telegram, meter.key)
             if reading.error:
                 self._counters.add("decode_errors")
@@ -95,11 +98,10 @@ class Readings:
             elif self._may_follow(meter, reading, heard):
                 self._publish_reading(session, meter, reading, reception)
         except MemoryError:  # one oversized reading must not hold up the outbox for ever
+            self._bridge.make_room()
             self._counters.add("readings_out_of_memory")
 
-    def _make_room(self) -> None:
-        if self._bridge.outbox:
-            self._bridge.outbox.flush()
+    def make_room(self) -> None:
         if self._home_assistant:
             self._home_assistant.make_room()
 

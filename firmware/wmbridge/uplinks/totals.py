@@ -15,7 +15,7 @@ four bytes, then ";name value start " for each total, where `start` is the value
 import struct
 from binascii import crc32
 
-from wmbridge.compat import const
+from wmbridge.compat import const, tidy_heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ _LEAP_MARGIN = const(100)
 _RESET_SHARE = 0.1
 _TIME_BYTES = const(4)
 _USUAL_RECORD_BYTES = const(64)
+_SLACK_BYTES = const(4)
 _MOST_RECORD_BYTES = const(1024)  # totals beyond it go unwatched
 _MINUS = const(45)
 
@@ -163,6 +164,8 @@ class Totals:
                     record[end + 1 : record.find(b" ", end + 1)] = now
                 record[at:end] = now
             elif len(record) < _MOST_RECORD_BYTES:
+                if len(record) + len(name) + 2 * len(now) + _SLACK_BYTES > _USUAL_RECORD_BYTES:
+                    tidy_heap()  # so that its new place is a low one
                 record.extend(b" ".join((b";" + name, now, now, b"")))
         if time:
             struct.pack_into("<I", record, 0, time)

@@ -3,16 +3,18 @@
 import gc
 import sys
 
-from wmbridge.compat import MICROPYTHON, load, unload
+from wmbridge.compat import MICROPYTHON, const, load, unload
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 MISSING_KEY = "missing key: the telegram is encrypted"
 WRONG_KEY = "wrong key: the telegram does not decrypt with it"
 OUT_OF_MEMORY = "out of memory"
 
+_PACKAGE = const("wmbridge.wmbus.")
 _parts: "dict[str, Any]" = {}
 
 
@@ -32,16 +34,22 @@ def tidy(records_done: int) -> None:
 def part(name: str) -> "Any":
     """Return a module that only some meters need. An `import` statement would cost a board too much each time."""
     if name not in _parts:
-        _parts[name] = load("wmbridge.wmbus." + name)
+        _parts[name] = load(_PACKAGE + name)
     return _parts[name]
 
 
 def release_planning() -> None:
     """Give back the RAM of all that only works out new layouts."""
-    if MICROPYTHON and "wmbridge.wmbus.naming" in sys.modules:
-        names = ["planning", "naming"]
-        if "wmbridge.wmbus.series" not in sys.modules:  # which holds on to these
-            names += ("records", "vif", "vif_extensions", "vif_qualifiers")
-        for name in names:
-            _parts.pop(name, None)
-            unload("wmbridge.wmbus." + name)
+    _release(("planning", "naming", "records", "vif", "vif_extensions", "vif_qualifiers"))
+
+
+def release_rare_parts() -> None:
+    """Give back the RAM of what only some meters need. Machine code stays: an ESP32 would not get its room back."""
+    vendors = [name[len(_PACKAGE) :] for name in sys.modules if name.startswith(_PACKAGE + "vendors.")]
+    _release(["series", "rare_values", "refusals"] + [name for name in vendors if not name.endswith("_viper")])
+
+
+def _release(names: "Sequence[str]") -> None:
+    for name in names if MICROPYTHON else ():
+        _parts.pop(name, None)
+        unload(_PACKAGE + name)

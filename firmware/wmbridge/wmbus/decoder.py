@@ -4,8 +4,8 @@
 standard records. What only some meters need is loaded when the first of them is heard.
 """
 
-from wmbridge.compat import const
-from wmbridge.wmbus import OUT_OF_MEMORY, DecodeError, part, release_planning
+from wmbridge.compat import const, is_heap_low
+from wmbridge.wmbus import OUT_OF_MEMORY, DecodeError, part, release_planning, release_rare_parts
 from wmbridge.wmbus.message import Message
 from wmbridge.wmbus.models import Models
 from wmbridge.wmbus.reading import Reading
@@ -48,7 +48,7 @@ class Decoder:
         self._storage = storage
         self._models = Models(profiles or [], cache_bytes)
         self._formats: Any = None
-        self._compiled_at_rest = 0
+        self._compiled_at_rest = self._released_at = 0
 
     def diag(self) -> "dict[str, int]":
         models = self._models
@@ -56,13 +56,15 @@ class Decoder:
 
     def rest(self) -> None:
         """Call now and then: gives back the RAM of the planning code once no new layout has come in between."""
-        if self._compiled_at_rest == self._models.compiled:
+        if self._compiled_at_rest == self._models.compiled != self._released_at:
+            self._released_at = self._compiled_at_rest
             release_planning()
         self._compiled_at_rest = self._models.compiled
 
     def make_room(self) -> None:
         """Give back all RAM that can be had again."""
         self._models.clear()
+        release_rare_parts()
         release_planning()
 
     def decode(self, telegram: bytes, key: "bytes | None" = None) -> Reading:
@@ -78,10 +80,15 @@ class Decoder:
         except DecodeError as error:
             cause = error.args[0]
         except MemoryError:
-            release_planning()
+            self.make_room()
             cause = OUT_OF_MEMORY
         except Exception as error:  # a fault of the decoder's own must not stop the bridge
             cause = "internal error: " + type(error).__name__
+        finally:
+            if self._models.has_grown:
+                self._models.has_grown = False
+                if is_heap_low():
+                    self.make_room()
         return Reading(message, self._models.find(message.address), cause)
 
     def refuse(self, telegram: bytes, cause: str) -> Reading:

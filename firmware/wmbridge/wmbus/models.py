@@ -2,7 +2,7 @@
 
 import gc
 
-from wmbridge.compat import MICROPYTHON, WORD_BYTES, const, tidy_heap
+from wmbridge.compat import MICROPYTHON, WORD_BYTES, const, load, tidy_heap, unload
 from wmbridge.wmbus import part, release_planning, vendors
 from wmbridge.wmbus.address import manufacturer_of
 from wmbridge.wmbus.media import media_name
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.plan import Plan
 
 _MODEL_BYTES = const(200)
+_SETTLING = const("wmbridge.wmbus.settling")
 _SMALL_CACHE = const(32768)
 _TIGHT_HEAP_BYTES = 8192 * WORD_BYTES
 _MOST_PLANS = const(16)  # of one model, since they are tried in turn
@@ -47,11 +48,14 @@ class Models:
         self._models: dict[bytes, Model] = {}
         self._unmeasured = 0
         self.compiled = self.evicted = 0
+        self.has_grown = False  # and is small enough to mind; for the owner to reset
 
     def find(self, address: bytes) -> Model:
         key = address[:2] + address[6:]
         model = self._models.get(key)
         if model is None:
+            if self._limit < _SMALL_CACHE:
+                tidy_heap()  # it stays, so it should come to lie low
             model = self._models[key] = Model(address, self._own_profiles)
             self._grow(model, _MODEL_BYTES)
         return model
@@ -68,7 +72,8 @@ class Models:
             if tidy_heap() < _TIGHT_HEAP_BYTES:
                 release_planning()
         if MICROPYTHON and self._limit < _SMALL_CACHE:
-            plan = plan.settled([other for known in self._models.values() for other in known.plans])
+            plan = load(_SETTLING).settled(plan, [other for known in self._models.values() for other in known.plans])
+            unload(_SETTLING)
         model.plans.insert(0, plan)
         if len(model.plans) > _MOST_PLANS:
             model.plans.pop()
@@ -84,6 +89,7 @@ class Models:
 
     def _grow(self, newest: Model, size: int) -> None:
         """Make room by dropping other models, and then the older plans of `newest`."""
+        self.has_grown = self._limit < _SMALL_CACHE
         self._unmeasured += size
         if self._unmeasured < self._limit >> 6:  # a large cache is not added up for each small step
             return

@@ -5,7 +5,6 @@ A plan holds no values. It fits any payload of the same length whose bytes outsi
 
 import struct
 
-from wmbridge.compat import tidy_heap
 from wmbridge.wmbus import part
 
 TYPE_CHECKING = False
@@ -33,33 +32,6 @@ class Plan:
     layout = b""  # all the headers in a row: what a compact frame's signature stands for
     runs = None
     template = ""
-
-    def settled(self, others: "list[Plan]") -> "Plan":
-        """Return a copy that shares what it can with `others`.
-
-        A new plan lies all over the heap, between the leavings of its making. A copy made after a collection fills
-        the lowest holes instead.
-        """
-        pool = {item: item for other in others for item in other.names + other.arguments}
-        tidy_heap()
-        plan = Plan()
-        plan.size = self.size
-
-        def copy(item: "Any") -> "Any":
-            if isinstance(item, (str, tuple)) and len(item) > 1:
-                if item not in pool:
-                    fresh = item[:1] + item[1:] if isinstance(item, str) else tuple([copy(each) for each in item])
-                    pool[fresh] = fresh
-                    plan.size += 24 + len(item)
-                return pool[item]
-            if isinstance(item, bytes):
-                return item[:1] + item[1:]
-            return item + 1 - 1 if type(item) is int else item
-
-        for name, value in self.__dict__.items():
-            if name != "size":
-                setattr(plan, name, value if name == "runs" else copy(value))
-        return plan
 
     def read(self, payload: bytes) -> "list[str]":
         """Return the JSON text of each record's value."""

@@ -3,11 +3,13 @@
 Each element becomes a record of its own, with the storage numbers that follow the profile's.
 """
 
-from wmbridge.wmbus.records import CODINGS, SIZES, Record
+from wmbridge.wmbus import part
 from wmbridge.wmbus.values import NULL, bcd_number, integer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from wmbridge.wmbus.records import Record
+
     from typing import Any
 
     Place = tuple[int, int, str]  # of a value: start, size, coding
@@ -34,7 +36,7 @@ def _constant(_: bytes, text: str) -> str:
     return text
 
 
-def _base(profile: Record, records: "list[Record]") -> "Place | None":
+def _base(profile: "Record", records: "list[Record]") -> "Place | None":
     for record in records:
         is_base = not record.series and record.storage == profile.storage and record.size and record.coding in "ib"
         if is_base and all(getattr(record, name) == getattr(profile, name) for name in _SHARED[1:]):
@@ -44,6 +46,7 @@ def _base(profile: Record, records: "list[Record]") -> "Place | None":
 
 def expand(records: "list[Record]", data: bytes) -> "tuple[list[Record], list[Run]]":
     """Return the records with each profile's elements after it, and the runs of steps that `add_up` must sum."""
+    splitting = part("records")  # not imported, since plans keep this module in RAM
     expanded: list[Record] = []
     runs: list[Run] = []
     for profile in records:
@@ -51,13 +54,13 @@ def expand(records: "list[Record]", data: bytes) -> "tuple[list[Record], list[Ru
         if not profile.series:
             continue
         control = data[profile.start] if profile.variable and profile.size >= 2 else 0
-        size = SIZES[control & 15] if control & 15 < 15 else 0
+        size = splitting.SIZES[control & 15] if control & 15 < 15 else 0
         mode, backwards = control >> 6, profile.series == _INVERSE
-        coding = CODINGS[control & 15] if size else "x"
+        coding = splitting.CODINGS[control & 15] if size else "x"
         if size and profile.kind in "nu" and not (mode and coding == "r"):
             first, start = len(expanded), profile.start + 2
             for index in range((profile.size - 2) // size):
-                element = Record(start + index * size, start + index * size, size, coding)
+                element = splitting.Record(start + index * size, start + index * size, size, coding)
                 for name in _SHARED:
                     setattr(element, name, getattr(profile, name))
                 element.derived, element.storage = profile.derived, profile.storage + 1 + index

@@ -243,10 +243,10 @@ def test_delivery_during_thinning_keeps_the_order_and_the_newest(tmp_path):
 class SmallDisk(Storage):
     most_files = 0
 
-    def write(self, name, pieces, mode):
-        if mode == "ab" and len(list(self.names())) > self.most_files:
+    def append(self, name, pieces):
+        if len(list(self.names())) > self.most_files:
             raise OSError(errno.ENOSPC, "No space left on device")
-        super().write(name, pieces, mode)
+        super().append(name, pieces)
 
 
 def test_telegrams_wait_in_ram_while_flash_fails(tmp_path, capsys):

@@ -194,6 +194,33 @@ async def test_a_removal_during_a_silent_outage_is_carried_out_afterwards(tmp_pa
 
 
 @in_virtual_time
+async def test_announcements_that_do_not_fit_the_heap_hold_up_no_telegram(tmp_path, broker):
+    class Cramped(MqttSite):
+        is_cramped = True
+
+        async def connect(self, *address):
+            link = await super().connect(*address)
+            write = link.write
+
+            async def write_if_there_is_room(data):
+                if self.is_cramped and b"homeassistant/device" in data:
+                    raise MemoryError
+                await write(data)
+
+            link.write = write_if_there_is_room
+            return link
+
+    async with Cramped(tmp_path, broker, meters=TAP, home_assistant=True) as site:
+        for litres in range(10):
+            await site.air(telegram(litres=litres))
+        await asyncio.sleep(2)
+        assert len(set(broker.payloads("wmbus/+/telegram"))) == 10 and not devices(broker)
+        site.is_cramped = False
+        await asyncio.sleep(65)
+    assert len(devices(broker)) == 2
+
+
+@in_virtual_time
 async def test_stored_devices_of_format_1_open(tmp_path, broker):
     site = site_with(tmp_path, broker)
     state = {"bridge": "old", "adapters": {}, "models": {"KAM,gas,total_m3": ["12345678", "00000009"]}}
