@@ -2,7 +2,7 @@
 
 from wmbridge.compat import const
 from wmbridge.config import ConfigError
-from wmbridge.console.survey import Survey
+from wmbridge.console.survey import Survey, checked
 from wmbridge.wmbus import address
 
 TYPE_CHECKING = False
@@ -145,7 +145,7 @@ class Commands:
             yield "No meter has been heard yet."
 
     def do_watch(self, word: str | None, _line: str) -> "Iterator[str]":
-        self._watched = None if word in (None, "all", "off") else self._survey.edit("check_id", word)
+        self._watched = None if word in (None, "all", "off") else checked("meter_id", word)
         self._repl.show_telegrams = word in (None, "all")
         self._repl.quiet_until_s = 0
         if self._watched:
@@ -177,14 +177,14 @@ class Commands:
 
     def do_add(self, word: str | None, line: str) -> "Iterator[str]":
         start, end = key_span(line)
-        saved = self._survey.edit("add", {"id": word, "key": line[start:end], "name": line[end:].strip()})
+        saved = self._survey.add({"id": word, "key": line[start:end], "name": line[end:].strip()})
         self._awaited = saved["id"] if saved["verdict"] == "waiting" else None
         yield saved["message"]
         if saved["verdict"] == "works":
             yield _values(saved["reading"])
 
     def do_remove(self, word: str | None, _line: str) -> "Iterator[str]":
-        self._survey.edit("remove", word)
+        self._survey.remove(word)
         yield "Removed."
 
     def _tracer(self, radio: str) -> "Callable[[str, bytes], None]":

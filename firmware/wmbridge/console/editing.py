@@ -1,8 +1,8 @@
-"""Adding and removing meters as a person types them. In RAM only meanwhile; see `Survey.edit`."""
+"""Adding and removing meters for the console and the web page. In RAM only meanwhile."""
 
 from wmbridge import log
-from wmbridge.config import ConfigError, meter
-from wmbridge.wmbus import address
+from wmbridge.config import ConfigError
+from wmbridge.wmbus import OUT_OF_MEMORY, address
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,26 +21,24 @@ def _store(change: "Any", *arguments: "Any") -> None:
 
 def _verdict(reading: "Reading | None", key_was_used: bool) -> "tuple[str, str]":
     if not reading:
-        return "waiting", "Saved. There is no telegram from it to try yet; the next one will tell."
+        return "waiting", "Saved. No telegram of it could be tried yet; the next one will tell."
     if reading.error:
         return "fails", "Saved, but its last telegram cannot be read: %s." % reading.error
     return "works", "Saved. The key works." if key_was_used else "Saved. Its last telegram needed no key."
 
 
-def check_id(_survey: "Survey", typed: "Any") -> str:
-    return meter.meter_id(typed)
-
-
-def add(survey: "Survey", typed: "Any") -> dict:
-    """Store a meter, and try it on its last telegram. A name or key left out stays as it is.
+def add(survey: "Survey", new: dict) -> dict:
+    """Store a checked entry of `meters`, and try it on its last telegram. A name or key left out stays as it is.
 
     Returns its `id`, a `verdict` ("works", "fails" or "waiting"), a `message` and the `reading`.
     """
-    meters, new = survey.meters, meter.meter(typed)
+    meters = survey.meters
     meter_id, old = new["id"], meters.entries.get(new["id"])
     name, key = (new["name"] or old.name, new["key"] or old.key) if old else (new["name"], new["key"])
     telegram = survey.last_telegram(meter_id)
     reading = meters.decode(telegram, key) if telegram else None
+    if reading and reading.error == OUT_OF_MEMORY:  # which says nothing about the key
+        reading = None
     if telegram and reading and reading.error and old and not meters.decode(telegram, old.key).error:
         raise ConfigError("does not fit, and the stored key does, so that one stays", "key")
     _store(meters.add, meter_id, name, key)
@@ -52,7 +50,6 @@ def add(survey: "Survey", typed: "Any") -> dict:
     return {"id": meter_id, "verdict": verdict, "message": message, "reading": reading}
 
 
-def remove(survey: "Survey", typed: "Any") -> None:
-    meter_id = meter.meter_id(typed)
+def remove(survey: "Survey", meter_id: str) -> None:
     _store(survey.meters.remove, meter_id)
     log.info("meters", "removed " + meter_id)

@@ -109,8 +109,6 @@ class Routes:
             await asyncio.wait_for(self._answer(exchange), _EXCHANGE_S)
         except asyncio.TimeoutError:
             self._counters.add("dropped_slow")
-        except MemoryError:
-            self._counters.add("dropped_no_memory")
         except OSError:
             pass  # the client has gone
         finally:
@@ -184,13 +182,13 @@ class Routes:
 
     async def _add(self, request: Request) -> dict:
         try:
-            saved = self._survey.edit("add", _posted(request))
+            saved = self._survey.add(_posted(request))
         except ConfigError as error:
             raise HTTPException(400, str(error))
         return dict(saved, reading=_values(saved["reading"]))
 
     async def _remove(self, _request: Request, meter_id: str) -> None:
         try:
-            self._survey.edit("remove", meter_id)
+            self._survey.remove(meter_id)
         except ConfigError as error:
             raise HTTPException(400, str(error))

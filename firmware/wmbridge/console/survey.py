@@ -18,7 +18,21 @@ if TYPE_CHECKING:
     from wmbridge.meters import Meter
     from wmbridge.wmbus.decoder import Reading
 
-_RING_BYTES = const(2048)  # unless the web page has started a larger one
+_RING_BYTES = const(2048)
+
+
+def _borrow(module: str, function: str) -> "Any":
+    """Return a function whose code leaves RAM once the caller is done with it."""
+    try:
+        return getattr(load("wmbridge." + module), function)
+    finally:
+        for name in (module, "config.schema", "config.text"):
+            unload("wmbridge." + name)
+
+
+def checked(checker: str, typed: "Any") -> "Any":
+    """Run a checker of `config.meter`. A call of its own, so that its RAM is free before the decoder needs it."""
+    return _borrow("config.meter", checker)(typed)
 
 
 class Survey:
@@ -80,10 +94,9 @@ class Survey:
         meter, telegram = self.meters.entries.get(meter_id), self.last_telegram(meter_id)
         return self.meters.decode(telegram, meter.key) if meter and telegram else None
 
-    def edit(self, action: str, typed: "Any") -> "Any":
-        """Run a function of `editing` on what was typed. Raises ConfigError, with nothing changed."""
-        try:
-            return getattr(load("wmbridge.console.editing"), action)(self, typed)
-        finally:
-            for module in ("console.editing", "config.meter", "config.schema", "config.text"):
-                unload("wmbridge." + module)
+    def add(self, typed: "Any") -> dict:
+        """See `editing.add`. Like `remove`, raises ConfigError with nothing changed."""
+        return _borrow("console.editing", "add")(self, checked("meter", typed))
+
+    def remove(self, typed_id: "Any") -> None:
+        _borrow("console.editing", "remove")(self, checked("meter_id", typed_id))

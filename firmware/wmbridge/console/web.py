@@ -13,6 +13,7 @@ from wmbridge.console.listing import Listing
 from wmbridge.console.login import Login
 from wmbridge.counters import Counters
 from wmbridge.waiting import sleep_ms
+from wmbridge.wmbus import release_planning
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,10 +21,11 @@ if TYPE_CHECKING:
     from wmbridge.console.routes import Routes
     from wmbridge.interfaces import Settings, Stream
 
-_RING_BYTES = const(4096)
+_ROOMY_BYTES = const(131072)  # of free heap, which a Pico W never has
 _IDLE_MS = const(60000)
 _ATTEMPTS_APART_S = const(5)
 _LEAST_FREE_BYTES = const(12288)  # left to the bridge, or else the page stays away
+_LEAST_HOLE_BYTES = const(2048)  # opening a file takes over 1 KB in one piece
 _NO_MEMORY = b"HTTP/1.0 503 N/A\r\nContent-Type: text/plain\r\n\r\nThe bridge is short of memory."
 
 
@@ -32,7 +34,9 @@ class Web:
         self._bridge = bridge
         self._settings = settings
         self._census = shared_census(bridge)
-        self._census.listing = Listing(self._census, _RING_BYTES)
+        tidy_heap()
+        roomy = (bridge.port.free_heap() or _ROOMY_BYTES) >= _ROOMY_BYTES
+        self._census.listing = Listing(self._census, 16384 if roomy else 2048)
         self._login = Login(settings["password"], bridge.clock)
         self._counters = Counters()
         self._routes: Routes | None = None
@@ -54,10 +58,20 @@ class Web:
     def diag(self) -> dict:
         return dict(self._counters.values, wrong_passwords=self._login.wrong_passwords, census=self._census.diag())
 
+    def make_room(self) -> None:
+        """Send the clients away and give back the page's RAM, for a while."""
+        if self._routes:
+            for exchange in self._routes.exchanges:
+                exchange.stream.close()
+            self._next_attempt_s = self._bridge.clock.uptime_s() + _ATTEMPTS_APART_S
+            self._put_away()
+
     def _bring_in(self) -> bool:
+        release_planning()  # or the page's code would have to fit into the holes around it
         try:
             self._routes = load("wmbridge.console.routes").Routes(self._bridge, self._login, self._counters)
             tidy_heap()
+            bytearray(_LEAST_HOLE_BYTES)  # raises if there is none
             if (self._bridge.port.free_heap() or _LEAST_FREE_BYTES) >= _LEAST_FREE_BYTES:
                 return True
         except MemoryError:
@@ -87,7 +101,11 @@ class Web:
             self._next_attempt_s = now_s + _ATTEMPTS_APART_S
             self._bring_in()
         if self._routes:
-            await self._routes.serve(stream)
+            try:
+                await self._routes.serve(stream)
+            except MemoryError:
+                self._counters.add("dropped_no_memory")
+                self.make_room()
         else:
             self._counters.add("dropped_no_memory")
             await stream.write(_NO_MEMORY)

@@ -80,7 +80,7 @@ async def test_a_talkative_meter_does_not_push_out_the_telegrams_of_others(rig):
     for count in range(1000):
         rig.hear(plain_telegram(2, count % 2 * 40))
         await asyncio.sleep(1)
-    assert Survey(rig.bridge).edit("add", {"id": "1"})["reading"].fields["total_m3"] == "123.529"
+    assert Survey(rig.bridge).add({"id": "1"})["reading"].fields["total_m3"] == "123.529"
 
 
 def test_ten_thousand_meters_leave_micropythons_heap_as_it_was(micropython):

@@ -241,3 +241,18 @@ asyncio.run(main())
     rounds = [tuple(map(int, pair)) for pair in re.findall(r"used (\d+) (\d+)", printed)]
     assert len(rounds) == 4 and all(in_use - idle > 20_000 for in_use, idle in rounds)
     assert rounds[-1][1] - rounds[1][1] < 1024
+
+
+@web
+async def test_a_lack_of_memory_in_mid_answer_sends_all_clients_away_for_a_while(rig):
+    async def fail(_data):
+        raise MemoryError
+
+    idle, unlucky = await rig.connect(), await rig.connect()
+    unlucky.write = fail
+    unlucky.send(b"GET / HTTP/1.1\r\n\r\n")
+    await asyncio.sleep(1)
+    assert idle.closed and unlucky.closed
+    assert (await rig.request("GET", "/")).status == 503
+    await asyncio.sleep(5)
+    assert (await rig.request("GET", "/")).status == 200
