@@ -22,9 +22,9 @@ _WATCHDOG_ENABLE = 1 << 30
 _WATCHDOG_REASON = const(8)
 _CAUSES = ("power on", "watchdog", "software", "watchdog")
 
-# How long the bridge may stall on a full line without loss: the longest flash erase, or a TLS handshake.
+# How long the bridge may stall on a full line without loss: the longest flash erase, or a step of a TLS handshake.
 _ERASE_MS = const(400)
-_HANDSHAKE_MS = const(1400)
+_HANDSHAKE_MS = const(900)
 
 
 def stop_channels(channels: "Iterable[rp2.DMA]") -> None:
@@ -50,12 +50,11 @@ class Rp2(Board):
         _stop_stale_channels()
         self._watchdog_base, self._uarts = _RP2350 if "RP2350" in sys.implementation._machine else _RP2040
         stall_ms = _HANDSHAKE_MS if config["mqtt"] and config["mqtt"]["tls"] else _ERASE_MS
-        # Taken now, while the heap is in one piece, and kept when a module is set up again.
-        self._rings = {
-            radio["unit"]: bytearray(max(1024, min(radio["baud"], 115200) // 10 * stall_ms // 1000))
-            for radio in config["radios"]
-            if radio["bus"] == "uart"
+        rates = {
+            radio["unit"]: min(radio["baud"], 115200) // 10 for radio in config["radios"] if radio["bus"] == "uart"
         }
+        # Taken now, while the heap is in one piece, and kept when a module is set up again.
+        self._rings = {unit: bytearray(max(1024, rate * stall_ms // 1000)) for unit, rate in rates.items()}
         super().__init__(config, config_folder, state_folder)
 
     def open_uart(self, radio: "Settings", baud: int) -> "Serial":

@@ -1,20 +1,59 @@
 """TLS on MicroPython, which has no call for a handshake that does not block.
 
-Reading drives the handshake instead. It is taken as far as the check of the server's certificate, so that a refusal
-comes from `connect`; the first write finishes it.
+Reading drives the handshake instead. It is taken as far as our answer to the server's certificate, so that a refusal
+comes from `connect`; the first write finishes it. Its sums take a Pico W several seconds, so it gets one record at a
+time, and between them the radios and the watchdog have their turn.
 """
 
 import binascii
 import gc
+import io
+import select
+import time
 
 import tls  # type: ignore[import-not-found]
 
+from wmbridge.compat import const
 from wmbridge.ports.stream import Stream, Waiter
+from wmbridge.waiting import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import IO, Any
+
+
+_LONGEST_REST_MS = const(1000)
+_POLL = const(3)
+_CLOSE = const(4)
+_INVALID = const(-22)
+
+
+class _Gate(io.IOBase):
+    """The socket as mbedTLS sees it. While `reads` is not None, only that many more get through."""
+
+    def __init__(self, sock: "Any") -> None:
+        self._socket = sock
+        self.reads: int | None = 0
+        self.has_written = False
+
+    def readinto(self, buffer: bytearray) -> "int | None":
+        if self.reads is not None:
+            if not self.reads:
+                return None
+            self.reads -= 1
+        return self._socket.readinto(buffer)
+
+    def write(self, data: bytes) -> "int | None":
+        self.has_written = True
+        return self._socket.write(data)
+
+    def ioctl(self, request: int, events: int) -> int:
+        if request != _POLL:
+            return 0 if request == _CLOSE else _INVALID
+        poller = select.poll()
+        poller.register(self._socket, events)
+        return sum(event[1] for event in poller.poll(0))
 
 
 class _TlsStream(Stream):
@@ -25,7 +64,7 @@ class _TlsStream(Stream):
 
     def close(self) -> None:
         super().close()
-        self._socket.close()  # after an error the TLS layer lets go of it unclosed
+        self._socket.close()
 
 
 def _certificates(file: "IO[bytes]") -> "Iterator[bytes]":
@@ -62,21 +101,29 @@ async def secure(sock: "Any", name: str, ca_file: "str | None", deadline: "Any")
     """Start TLS on a connected socket, checking the server's chain and name."""
     gc.collect()  # mbedTLS needs 16 KB in one piece, and the last connection's context is freed by its finaliser
     context = _context(ca_file)
+    gate = _Gate(sock)
+    ticks: Any = time  # CPython's, which the type checker knows, has no ticks
     depths: list[int] = []
 
     def note_checked(certificate: bytes, depth: int) -> int:
         depths.append(depth)
+        gate.has_written = False
         return 0  # leaves mbedTLS's own verdict standing
 
     context.verify_callback = note_checked
-    secured = context.wrap_socket(sock, server_hostname=name, do_handshake_on_connect=False)
+    secured = context.wrap_socket(gate, server_hostname=name, do_handshake_on_connect=False)
     try:
-        while secured.read(1) is None:
-            if 0 in depths:
+        while True:
+            gate.reads, began = 1, ticks.ticks_ms()
+            if secured.read(1) is not None:
+                raise OSError("the server ended the TLS handshake")
+            await sleep_ms(min(ticks.ticks_diff(ticks.ticks_ms(), began), _LONGEST_REST_MS))
+            if 0 in depths and gate.has_written:
+                gate.reads = None
                 return _TlsStream(secured, sock)
+            deadline = ticks.ticks_add(deadline, ticks.ticks_diff(ticks.ticks_ms(), began))  # not the server's time
             if not await Waiter(sock).wait(deadline):
                 raise OSError("no answer to the TLS handshake")
-        raise OSError("the server ended the TLS handshake")
     except BaseException:
         secured.close()
         raise

@@ -101,7 +101,7 @@ class _Sender:
         for number, telegram in enumerate(itertools.islice(self._telegrams, count)):
             bench.modules[number % 2 if per_second else 1].hear(telegram)
             board.run_for(1 / per_second if per_second else 0)
-        board.run_until("the telegrams", lambda: len(bench.messages(self._topic)) >= expected)
+        board.run_until("the telegrams", lambda: len(bench.messages(self._topic)) >= expected, 20)
         board.run_for(0.05)  # the last acknowledgement
         return (board.busy_s() - busy_s) * 1000 / count
 
