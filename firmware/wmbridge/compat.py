@@ -5,6 +5,7 @@ import sys
 
 TYPE_CHECKING = False
 MICROPYTHON = sys.implementation.name == "micropython"
+_LOW_HEAP_BYTES = 12288
 WORD_BYTES = 8 if sys.maxsize >> 32 else 4
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def tidy_heap() -> int:
 
 def is_heap_low() -> bool:
     """Collect garbage, and tell whether what is left must be kept for forwarding telegrams."""
-    return tidy_heap() < 1536 * WORD_BYTES
+    return tidy_heap() < _LOW_HEAP_BYTES
 
 
 def collect_early(on: bool) -> None:

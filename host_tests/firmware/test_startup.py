@@ -45,6 +45,17 @@ async def test_the_watchdog_starves_once_a_task_stands_still(tmp_path):
     assert site.fed_at == 180
 
 
+@in_virtual_time
+async def test_a_heap_that_stays_too_short_to_connect_ends_in_a_restart(tmp_path):
+    class Cramped(MqttSite):
+        async def connect(self, *_):
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        async with Cramped(tmp_path, Broker()):
+            await asyncio.sleep(180)
+
+
 def test_a_crash_saves_the_outbox_and_is_published_after_the_reboot(tmp_path):
     class Faulty(desktop.Desktop):
         def feed_watchdog(self):

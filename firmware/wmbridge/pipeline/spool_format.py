@@ -23,7 +23,7 @@ _HEADER = "<2sHQIBbB"  # marker, size of the whole record, seq, time, flags, RSS
 _HEADER_BYTES = const(19)
 _CRC_BYTES = const(4)
 _CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any data followed by its own
-_WINDOW_BYTES = const(640)  # more than any record
+_WINDOW_BYTES = const(400)  # more than any record
 _UNIX_TIME = const(0x01)  # otherwise the time is seconds since boot
 _HAS_RSSI = const(0x02)
 

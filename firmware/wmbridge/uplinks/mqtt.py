@@ -22,6 +22,7 @@ _STALL_LIMIT_S = const(180)
 _LONGEST_PAUSE_MS = const(15000)  # with the 15 s that an attempt may take, attempts start at most 30 s apart
 _SOUND_AFTER_S = const(10)  # a session that lasted this long starts the back-off afresh
 _FRUGAL_S = const(60)  # after running out of memory, so long does nothing but telegrams go out
+_MOST_SHORTAGES = const(12)  # in a row, which takes about two minutes
 _CLOCK_WAIT_MS = const(3000)
 
 
@@ -74,14 +75,22 @@ class Mqtt:
     async def run(self) -> None:
         clock = self._bridge.clock
         backoff = Backoff(_LONGEST_PAUSE_MS)
+        shortages = 0
         while True:
             await self._wait_for_network()
             began_s = clock.uptime_s()
             connects = self._connects
             try:
                 await self._run_session()
-            except (OSError, ValueError, MemoryError) as error:
-                self._report(error)
+            except (OSError, ValueError) as error:
+                self._report(str(error))
+            except MemoryError:
+                shortages = shortages + 1 if clock.uptime_s() < self._frugal_until_s else 1
+                if shortages == _MOST_SHORTAGES:
+                    raise  # only a restart makes the heap whole again
+                self._bridge.make_room()
+                self._frugal_until_s = clock.uptime_s() + _FRUGAL_S
+                self._report("out of memory")
             if self._connects > connects and clock.uptime_s() - began_s >= _SOUND_AFTER_S:
                 backoff.reset()
             await backoff.pause()
@@ -98,11 +107,7 @@ class Mqtt:
             if bridge.config["ntp"] and bridge.clock.boot_time is None:
                 await sleep_ms(250)
 
-    def _report(self, error: Exception) -> None:
-        if isinstance(error, MemoryError):
-            self._bridge.make_room()
-            self._frugal_until_s = self._bridge.clock.uptime_s() + _FRUGAL_S
-        cause = "out of memory" if isinstance(error, MemoryError) else str(error)
+    def _report(self, cause: str) -> None:
         if cause.isdigit():  # MicroPython knows few errors by name
             cause = "the connection broke with error " + cause
         if cause != self._error:

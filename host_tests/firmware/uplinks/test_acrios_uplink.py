@@ -563,7 +563,7 @@ def test_the_stored_format_stays_readable(converter):
         "reported_crash": null, "orders": ["02000a0a0001000a0a30", "0117871992"]}}"""
 
     async def scenario(site):
-        site.storage.append("acrios.json", [stored.encode()])
+        site.storage.replace("acrios.json", lambda file: file.write(stored.encode()))
         await site.reboot()
         await start_up(site)
         assert await site.ask("03") == bytes.fromhex("FE 00 0A 0A 00 01 00 01 07 0A 0A 000000")
