@@ -12,6 +12,7 @@ from wmbridge.pipeline.spool import Spool
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
+    from typing import Any
 
     from wmbridge.counters import Counters
     from wmbridge.pipeline.heard import Heard
@@ -40,7 +41,8 @@ class Outbox:
         self._clock = clock
         self._counters = counters
         self._spool = Spool(storage, capacity_bytes, counters, is_configured)
-        self._ram: list[Heard] = []
+        self._ram: list[Any] = [None] * (_MOST_IN_RAM + 1)
+        del self._ram[:]  # MicroPython keeps the room, so that `put` cannot fail for want of it
         self._reading: Iterator[Heard] = iter(())
         self._has_untimed = False  # whether the spool holds telegrams of this boot that lack their time
         self._failing = False  # then only `tend` tries to write
@@ -79,7 +81,7 @@ class Outbox:
                 self.flush()
                 self._thin()  # a flood would fill the spool before `tend` has its turn
             if len(ram) > self._most_in_ram:
-                ram.pop(0)
+                del ram[:1]
                 self._counters.add("dropped_ram_full")
         self.arrival.set()
 
