@@ -46,7 +46,8 @@ def release_planning() -> None:
 def release_rare_parts() -> None:
     """Give back the RAM of what only some meters need. Machine code stays: an ESP32 would not get its room back."""
     vendors = [name[len(_PACKAGE) :] for name in sys.modules if name.startswith(_PACKAGE + "vendors.")]
-    _release(["series", "rare_values", "refusals"] + [name for name in vendors if not name.endswith("_viper")])
+    _release([name for name in vendors if not name.endswith("_viper")])
+    _release(("series", "rare_values", "refusals", "compact", "authentication", "extended_link", "hops"))
 
 
 def _release(names: "Sequence[str]") -> None:

@@ -64,6 +64,7 @@ class Decoder:
     def make_room(self) -> None:
         """Give back all RAM that can be had again."""
         self._models.clear()
+        self._formats = None
         release_rare_parts()
         release_planning()
 

@@ -124,6 +124,23 @@ print(used[1] - used[0] < 500, [name for name in sys.modules if "vendors." in na
     assert micropython(script, heap="100k") == "True []\n"
 
 
+def test_making_room_gives_back_the_vendors_ram_and_changes_no_reading(micropython):
+    samples = [(data, key) for data, key, _ in v.SAMPLES.values()]
+    script = f"""
+import gc
+from wmbridge.wmbus.decoder import Decoder
+decoder, used = Decoder(), []
+for data, key in {samples} * 2:
+    print(decoder.decode(data, key).to_json())
+    decoder.make_room()
+    gc.collect()
+    used.append(gc.mem_alloc())
+print(max(used) - used[0] < 16384)
+"""
+    expected = [Decoder().decode(data, key).to_json() for data, key in samples]
+    assert micropython(script, heap="150k").splitlines() == [*expected, *expected, "True"]
+
+
 def test_both_descramblers_agree_with_a_register_shifted_bit_by_bit(micropython):
     chance = random.Random(3)
     cases = [(chance.randbytes(size), chance.randbytes(4)) for size in [*range(40), 100, 241]]
