@@ -3,6 +3,7 @@
 import json
 import os
 import ssl
+import sys
 import tempfile
 from pathlib import Path
 
@@ -21,11 +22,19 @@ def _check_ca_file(path: Path) -> None:
         raise ConfigError(f"cannot read {path}: {error.strerror}", "mqtt.tls.ca_file") from None
 
 
+def _note_code_page(path: Path) -> None:
+    """No file says which code page it has, and a wrong guess would spoil a Wi-Fi password."""
+    data = path.read_bytes()
+    if b"\0" not in data and "\ufffd" in data.decode(errors="replace"):
+        print(f"wmbridge: {path}: read as Windows-1252; if it is not, save it as UTF-8", file=sys.stderr)
+
+
 def load(path: str | Path) -> tuple[dict, dict]:
     """Return the settings as written and as checked. Raises UserError with a line for each fault."""
     try:
         raw = reading.read(str(path))
         checked = settings.check(raw)
+        _note_code_page(Path(path))
         if checked["mqtt"] and checked["mqtt"]["tls"]:
             _check_ca_file(Path(path).parent / checked["mqtt"]["tls"]["ca_file"])
     except FileNotFoundError:

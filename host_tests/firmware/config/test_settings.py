@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 from hypothesis import given
@@ -168,3 +171,10 @@ def test_check_exits_with_0_or_with_2_and_the_faults(tmp_path, capsys):
     path.write_text(json.dumps(EXAMPLE | {"mqtt": {"host": "broker", "tls": {"ca_file": "config.json"}}}))
     assert cli.main(["check", str(path)]) == 2
     assert "mqtt.tls.ca_file: " in capsys.readouterr().err
+
+
+def test_a_guessed_code_page_is_said_and_any_terminal_can_show_the_result(tmp_path):
+    (tmp_path / "config.json").write_bytes(SAVED_AS["cp1252"])
+    command = [sys.executable, "-m", "wmbridge_tools", "check", tmp_path / "config.json"]
+    result = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
+    assert b"K\\xfcche" in result.stdout and b"read as Windows-1252" in result.stderr
