@@ -20,7 +20,7 @@ from platformdirs import user_cache_path
 
 import wmbridge
 import wmbridge.boards
-from wmbridge_tools import UserError, microdot_subset, shrink
+from wmbridge_tools import UserError, microdot_subset, shrink, shrink_parameters
 
 _DESKTOP_ARCH = {"x86_64": "x64", "AMD64": "x64"}
 
@@ -84,7 +84,7 @@ def lean_sources() -> dict[str, str]:
         library = {name: microdot_subset.subset(name, texts[name]) for name in texts if name not in own}
         return json.dumps(library | own).encode()
 
-    return json.loads(_cached((texts, inspect.getsource(shrink), inspect.getsource(microdot_subset)), rewrite))
+    return json.loads(_cached((texts, *map(inspect.getsource, (shrink, shrink_parameters, microdot_subset))), rewrite))
 
 
 @functools.cache

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from wmbridge.uplinks.readings import Readings
 
 _STALL_LIMIT_S = const(180)
-_LONGEST_PAUSE_MS = const(15000)  # with the 15 s that an attempt may take, attempts start at most 30 s apart
+_LONGEST_PAUSE_MS = const(10000)  # with the wait for the clock and an unanswered attempt, that makes 30 s
 _SOUND_AFTER_S = const(10)  # a session that lasted this long starts the back-off afresh
 _FRUGAL_S = const(60)  # after running out of memory, so long does nothing but telegrams go out
-_MOST_SHORTAGES = const(12)  # in a row, which takes about two minutes
+_MOST_SHORTAGES = const(12)  # in a row, which takes over a minute
 _CLOCK_WAIT_MS = const(3000)
 
 

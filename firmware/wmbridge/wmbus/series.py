@@ -8,9 +8,9 @@ from wmbridge.wmbus.values import NULL, bcd_number, integer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from wmbridge.wmbus.records import Record
-
     from typing import Any
+
+    from wmbridge.wmbus.records import Record
 
     Place = tuple[int, int, str]  # of a value: start, size, coding
     Run = tuple[int, int, int, Place | None, Place, bool, Any]

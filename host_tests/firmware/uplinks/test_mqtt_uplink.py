@@ -77,6 +77,21 @@ async def test_an_outage_is_retried_for_ever_and_the_backlog_keeps_its_order_and
     assert all(link.closed for link in broker.links)
 
 
+@in_virtual_time
+async def test_a_broker_that_accepts_and_then_says_nothing_is_tried_every_30_seconds(tmp_path, broker):
+    class Unanswered(MqttSite):
+        async def connect(self, *address):
+            link = await super().connect(*address)
+            link.lost = True
+            return link
+
+    async with Unanswered(tmp_path, broker) as site:
+        await asyncio.sleep(300)
+        assert site.diag_of("mqtt")["error"] == "the broker does not answer"
+    assert len(broker.attempts) > 9
+    assert max(later - earlier for earlier, later in itertools.pairwise(broker.attempts)) <= 30
+
+
 @pytest.mark.parametrize("telegrams", [0, 200])
 @in_virtual_time
 async def test_a_link_that_dies_silently_is_replaced_and_costs_nothing(tmp_path, broker, telegrams):
