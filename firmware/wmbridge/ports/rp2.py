@@ -49,7 +49,12 @@ class Rp2(Board):
     def __init__(self, config: "Settings", config_folder: str, state_folder: str) -> None:
         _stop_stale_channels()
         self._watchdog_base, self._uarts = _RP2350 if "RP2350" in sys.implementation._machine else _RP2040
-        stall_ms = _HANDSHAKE_MS if config["mqtt"] and config["mqtt"]["tls"] else _ERASE_MS
+        stall_ms = _ERASE_MS
+        if config["mqtt"] and config["mqtt"]["tls"]:
+            stall_ms = _HANDSHAKE_MS
+            room = load("wmbridge.ports.tls_micropython").Room
+            room.wanted = True
+            room.keep()
         rates = {
             radio["unit"]: min(radio["baud"], 115200) // 10 for radio in config["radios"] if radio["bus"] == "uart"
         }

@@ -24,9 +24,33 @@ if TYPE_CHECKING:
 
 
 _LONGEST_REST_MS = const(1000)
+_ROOM_BYTES = (22000, 17000)  # both buffers, or else the larger
 _POLL = const(3)
 _CLOSE = const(4)
 _INVALID = const(-22)
+
+
+class Room:
+    """Holds the place of mbedTLS's buffers between connections, on a port where they come from Python's heap.
+
+    They need 17 KB in one piece, which a heap that has been in use for a while no longer has.
+    """
+
+    wanted = False
+    _block: "bytearray | None" = None
+
+    @classmethod
+    def keep(cls) -> None:
+        for size in _ROOM_BYTES if cls.wanted else ():
+            try:
+                cls._block = cls._block or bytearray(size)
+            except MemoryError:
+                pass
+
+    @classmethod
+    def give_up(cls) -> None:
+        cls._block = None
+        gc.collect()
 
 
 class _Gate(io.IOBase):
@@ -63,8 +87,10 @@ class _TlsStream(Stream):
         self._socket = sock
 
     def close(self) -> None:
-        super().close()
-        self._socket.close()
+        if not self.closed:
+            super().close()
+            self._socket.close()
+            Room.keep()
 
 
 def _certificates(file: "IO[bytes]") -> "Iterator[bytes]":
@@ -99,7 +125,7 @@ def _context(ca_file: "str | None") -> "Any":
 
 async def secure(sock: "Any", name: str, ca_file: "str | None", deadline: "Any") -> Stream:
     """Start TLS on a connected socket, checking the server's chain and name."""
-    gc.collect()  # mbedTLS needs 16 KB in one piece, and the last connection's context is freed by its finaliser
+    gc.collect()  # the last connection's context is freed by its finaliser
     context = _context(ca_file)
     gate = _Gate(sock)
     ticks: Any = time  # CPython's, which the type checker knows, has no ticks
@@ -111,8 +137,10 @@ async def secure(sock: "Any", name: str, ca_file: "str | None", deadline: "Any")
         return 0  # leaves mbedTLS's own verdict standing
 
     context.verify_callback = note_checked
-    secured = context.wrap_socket(gate, server_hostname=name, do_handshake_on_connect=False)
+    secured = None
     try:
+        Room.give_up()
+        secured = context.wrap_socket(gate, server_hostname=name, do_handshake_on_connect=False)
         while True:
             gate.reads, began = 1, ticks.ticks_ms()
             if secured.read(1) is not None:
@@ -125,5 +153,7 @@ async def secure(sock: "Any", name: str, ca_file: "str | None", deadline: "Any")
             if not await Waiter(sock).wait(deadline):
                 raise OSError("no answer to the TLS handshake")
     except BaseException:
-        secured.close()
+        if secured:
+            secured.close()
+        Room.keep()
         raise

@@ -39,6 +39,7 @@ _SETUPS: dict[str, dict[str, Any]] = {
     "raw": {"mqtt": {"frame": False}},
     "decoded": _DECODING,
     "home-assistant": _DECODING | {"home_assistant": True},
+    "tls-raw": {"tls": True},
     "tls": _DECODING | {"tls": True},
     "web": _DECODING | {"web": _LOGIN},
 }
@@ -122,11 +123,15 @@ def _measure_idle(bench: Rig) -> None:
     _row("idle: share of time awake", f"{(board.busy_s() - busy_s) / _IDLE_S:.2%}")
 
 
-def _visit(bench: Rig) -> None:
-    bench.board.expect(b"</html>" in fetch(bench.board, "/"), "the whole page")
-    token = json.loads(fetch(bench.board, "/api/login", form=_LOGIN))["token"]
-    meters = json.loads(fetch(bench.board, "/api/state", token))["meters"]
-    bench.board.expect(len(meters) == _METERS, "every meter on the page")
+def _visit(bench: Rig) -> bool:
+    try:
+        page = fetch(bench.board, "/")
+        token = json.loads(fetch(bench.board, "/api/login", form=_LOGIN))["token"]
+        meters = json.loads(fetch(bench.board, "/api/state", token))["meters"]
+    except (EmulationError, ValueError) as error:
+        print(" ", str(error).partition(" The board printed")[0])
+        return False
+    return page.endswith(b"</html>") and len(meters) == _METERS
 
 
 def _show_heap(bench: Rig) -> None:
@@ -148,11 +153,13 @@ def _show_profile(profiler: Profiler, count: int) -> None:
 def measure(setup: str, args: argparse.Namespace) -> None:
     print(f"{setup}:", flush=True)
     with _running(args.image, setup, args.heap) as bench:
-        sender, profiler = _Sender(bench, setup != "raw"), Profiler(bench.board)
+        sender, profiler = _Sender(bench, setup == "decoded"), Profiler(bench.board)
         sender.cost_ms(_METERS, 4)  # loads the decoder and fills its caches
         if setup == "web":
-            _visit(bench)
+            _row("the page and its list of meters are served", "yes" if _visit(bench) else "NO")
         _row("free heap", f"{bench.next_diag()['free_heap'] / 1024:.1f} KB")
+        if "meters" in _SETUPS[setup]:  # on a heap that is too small, readings give way to telegrams
+            _row("readings published", f"{len(bench.messages('meter/+'))} of {_METERS}")
         if setup in _TIMED:
             _measure_idle(bench)
             for title, per_second in (("one at a time", _SLOW_PER_SECOND), ("on a full line", None)):

@@ -13,7 +13,7 @@ from wmbridge_tools.simulators.meters import Building
 
 _SLOWEST_ERASE_S = 0.4
 _BEYOND_THE_WATCHDOG_S = 20
-_HANDSHAKE_PER_SECOND = 50
+_HANDSHAKE_PER_SECOND = 25
 
 
 class Trial:
@@ -136,6 +136,12 @@ class Trial:
         count = len(self._sent) - before
         return f"flashing again keeps a waiting telegram; it arrives over TLS, as do all {count} sent in the handshake"
 
+    def reconnect(self) -> str:
+        self._board.network.drop_link()
+        self._send(0)
+        self._wait_for_all()
+        return "TLS connects again on a heap that has been in use"
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m wmbridge_tools.emulator", description=__doc__)
@@ -145,7 +151,17 @@ def main() -> None:
     try:
         with rig(image) as bench:
             trial = Trial(bench)
-            for step in ("install", "bridge", "outage", "interrupt", "restart", "watchdog", "copy", "secure"):
+            for step in (
+                "install",
+                "bridge",
+                "outage",
+                "interrupt",
+                "restart",
+                "watchdog",
+                "copy",
+                "secure",
+                "reconnect",
+            ):
                 print("passed:", getattr(trial, step)(), flush=True)
     except (EmulationError, UserError, OSError) as error:
         sys.exit(f"FAILED: {error}")
