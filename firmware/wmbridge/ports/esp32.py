@@ -51,7 +51,7 @@ class Esp32(Board):
         return _Uart(_Device(radio, baud, self._count_overrun))
 
     def input_pin(self, number: int) -> "InputPin":
-        return load("wmbridge.ports.interrupts").InputPin(number)
+        return load("wmbridge.ports.input_pin").InputPin(number)
 
     def reset_cause(self) -> str:
         return {

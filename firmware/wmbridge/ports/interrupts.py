@@ -1,6 +1,5 @@
 """From an interrupt to a task."""
 
-from machine import Pin
 from micropython import RingIO
 
 from wmbridge.ports.stream import Waiter
@@ -25,23 +24,3 @@ class Flag(Waiter):
     def take(self) -> bool:
         """Return whether the flag was set, and clear it."""
         return bool(self._pipe.readinto(self._byte))
-
-
-class InputPin:
-    """Pulled up, so that a module that is missing asks for nothing."""
-
-    def __init__(self, number: int, **irq_options: "Any") -> None:
-        self._pin = Pin(number, Pin.IN, Pin.PULL_UP)
-        self._fallen = Flag()
-        self._pin.irq(self._fallen.set, Pin.IRQ_FALLING, **irq_options)
-
-    def value(self) -> int:
-        return self._pin.value()
-
-    async def wait_fall(self, timeout_ms: "int | None" = None) -> bool:
-        await self._fallen.wait(self._fallen.deadline(timeout_ms))
-        return self._fallen.take()
-
-    def close(self) -> None:
-        self._pin.irq(None)
-        self._fallen.wake()

@@ -68,7 +68,7 @@ class Rp2(Board):
         return uart(radio, baud, self._uarts[unit], self._rings[unit], self._count_overrun)
 
     def input_pin(self, number: int) -> "InputPin":
-        return load("wmbridge.ports.interrupts").InputPin(number, hard=True)
+        return load("wmbridge.ports.input_pin").InputPin(number, hard=True)
 
     def reset_cause(self) -> str:
         """`machine.reset_cause` takes `machine.reset` for a bite of the watchdog; the register tells them apart."""
