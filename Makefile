@@ -3,6 +3,8 @@
 PYTHON ?= python3
 CONFIG ?= config.json
 BIN := .venv/bin
+STUBS_rp2 := micropython-rp2-rpi-pico-w-stubs
+STUBS_esp32 := micropython-esp32-stubs
 
 .PHONY: help demo init flash monitor test lint emulate bench clean
 
@@ -44,7 +46,11 @@ monitor: .venv/has-base
 test: .venv/has-test
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
-lint: .venv/has-lint .venv/has-bench
+.typings/%: | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ \
+		'$(STUBS_$*)==1.29.*' 'micropython-stdlib-stubs==1.29.*'
+
+lint: .venv/has-lint .venv/has-bench .typings/rp2 .typings/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -3,7 +3,7 @@
 import asyncio
 
 from wmbridge import __version__, log
-from wmbridge.compat import const, load, tidy_heap
+from wmbridge.compat import WHILE_SETTLING, collect_early, const, load, tidy_heap
 from wmbridge.counters import Counters
 from wmbridge.meters import Meters
 from wmbridge.pipeline.heard import Heard
@@ -98,12 +98,14 @@ class Bridge:
     async def run(self) -> None:
         """Work until a task fails or stalls, and raise its error."""
         log.info("bridge", 'wmbridge %s "%s" on %s' % (__version__, self.config["name"], self.config["board"]))
+        self._tidy()
+        collect_early(WHILE_SETTLING)
         watch = self.watchdog.watch
         jobs = [self.port.network.run(watch("network", _STALL_LIMIT_S))]
         jobs += [radio.run(watch("radio " + radio.name, _STALL_LIMIT_S)) for radio in self.radios]
         jobs += [service.run() for service in self.services.values()]
         tasks = [asyncio.create_task(self._report_failure(job)) for job in jobs]
-        tidied_s = -_TIDY_EVERY_S
+        tidied_s = self.clock.uptime_s()
         try:
             while self._failure is None:
                 if self.clock.uptime_s() - tidied_s >= _TIDY_EVERY_S:
@@ -123,6 +125,8 @@ class Bridge:
         free_bytes = tidy_heap()
         if self.outbox:
             self.outbox.fit_heap(free_bytes)
+        else:
+            collect_early(1)
 
     def make_room(self) -> None:
         """Give back all RAM that can be had again, for telegrams come first."""

@@ -6,6 +6,7 @@ import sys
 TYPE_CHECKING = False
 MICROPYTHON = sys.implementation.name == "micropython"
 _LOW_HEAP_BYTES = 12288
+WHILE_SETTLING = 6  # for `collect_early`, while tasks and connections that stay are being made
 WORD_BYTES = 8 if sys.maxsize >> 32 else 4
 
 if TYPE_CHECKING:
@@ -30,13 +31,13 @@ def is_heap_low() -> bool:
     return tidy_heap() < _LOW_HEAP_BYTES
 
 
-def collect_early(on: bool) -> None:
-    """Have garbage collected long before the heap is full. That costs time, and keeps the top of it in one piece.
+def collect_early(times: int) -> None:
+    """Have garbage collected so many `times` as often as it must be. That keeps the top of the heap in one piece.
 
-    The heap is never compacted, so many objects that wait a while would otherwise come to lie all over it.
+    The heap is never compacted, so objects that stay a while would otherwise come to lie all over it.
     """
     if MICROPYTHON:
-        gc.threshold(max(tidy_heap() // 2, 4096) if on else -1)  # type: ignore[attr-defined]
+        gc.threshold(max(tidy_heap() // times, 4096) if times > 1 else -1)  # type: ignore[attr-defined]
 
 
 def load(module: str) -> "Any":

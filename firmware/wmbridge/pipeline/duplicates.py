@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wmbridge.ports.clock import Clock
 
 _ROWS = const(64)
-_ROW_BYTES = const(96)
+_ROW_BYTES = const(72)
 _ENTRY_BYTES = const(8)  # fingerprint (5), time (3)
 _TIME_SHIFT = const(6)  # times count 64 ms, so that the 30 bits of a tick fit three bytes
 _TIME_MASK = const(0xFFFFFF)

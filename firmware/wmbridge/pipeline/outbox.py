@@ -64,7 +64,7 @@ class Outbox:
         """Let waiting telegrams take about a fifth of the free heap."""
         self._most_in_ram = max(_FEWEST_IN_RAM, min(free_bytes // (192 * WORD_BYTES), _MOST_IN_RAM))
         self._is_crowded = bool(self._spool.segments)
-        collect_early(self._is_crowded)
+        collect_early(2 if self._is_crowded else 1)
 
     def put(self, heard: "Heard") -> None:
         heard.seq = self.next_seq
@@ -75,7 +75,7 @@ class Outbox:
         ram.append(heard)
         if len(ram) > self._most_in_ram // 3 and not self._is_crowded:
             self._is_crowded = True
-            collect_early(True)
+            collect_early(2)
         if len(ram) > self._most_in_ram:
             if not self._failing:
                 self.flush()

@@ -5,7 +5,7 @@ import json
 from binascii import hexlify
 
 from wmbridge import log
-from wmbridge.compat import const, load
+from wmbridge.compat import WHILE_SETTLING, collect_early, const, load
 from wmbridge.ports.clock import iso_time
 from wmbridge.protocols import mqtt
 from wmbridge.uplinks.mqtt_session import BATCH_ROOM, KEEPALIVE_S, Session
@@ -116,6 +116,7 @@ class Mqtt:
 
     async def _run_session(self) -> None:
         bridge, settings, outbox = self._bridge, self._settings, self._outbox
+        collect_early(WHILE_SETTLING)  # until the bridge next tidies the heap
         stream = await bridge.port.network.connect(settings["host"], settings["port"], settings["tls"])
         session = Session(stream, self._batch, bridge.clock, outbox.arrival, outbox.acknowledge, self._take_message)
         listener = asyncio.create_task(session.listen())
@@ -223,7 +224,9 @@ class Mqtt:
             self._diag_due_s = now_s + self._settings["diag_interval_s"]
             try:
                 pieces = ['"%s":%s,' % (name, json.dumps(value)) for name, value in self._bridge.diag().items()]
-            except MemoryError:  # telegrams matter more
+            except MemoryError:  # telegrams matter more than ending the session for it
+                self._bridge.make_room()
+                log.warning("mqtt", "no memory for diag")
                 return
             await session.publish_long(self._topic("diag"), lambda: ["{"] + pieces[1:] + [pieces[0][:-1], "}"])
 

@@ -29,9 +29,9 @@ def test_a_repeaters_hop_bits_and_records_do_not_make_a_telegram_new():
     assert [rig.is_repeat(sent) for sent in (original, once, Repeater().repeat(once, -60))] == [False, True, True]
 
 
-def test_a_saturated_channel_loses_nothing_new_and_still_knows_the_last_second():
+def test_a_saturated_channel_loses_nothing_new_and_still_knows_the_last_half_second():
     rig = Rig()
     for number in range(20_000):
         rig.now_ms += 10
         assert not rig.is_repeat(telegram(number % 1000, number))
-        assert number < 100 or rig.is_repeat(telegram((number - 100) % 1000, number - 100))
+        assert number < 50 or rig.is_repeat(telegram((number - 50) % 1000, number - 50))
