@@ -134,6 +134,15 @@ def _visit(bench: Rig) -> bool:
     return page.endswith(b"</html>") and len(meters) == _METERS
 
 
+def _free_heap(bench: Rig) -> str:
+    try:
+        return f"{bench.next_diag()['free_heap'] / 1024:.1f} KB"
+    except EmulationError:
+        if b"memory" not in bench.board.console.output:
+            raise
+        return "too little"
+
+
 def _show_heap(bench: Rig) -> None:
     loaded = bench.board.evaluate("*__import__('sys').modules").split()
     kept = {name: int(size) for name, size in re.findall(r"HEAP (\S+) (-?\d+)", bench.board.console.output.decode())}
@@ -157,7 +166,7 @@ def measure(setup: str, args: argparse.Namespace) -> None:
         sender.cost_ms(_METERS, 4)  # loads the decoder and fills its caches
         if setup == "web":
             _row("the page and its list of meters are served", "yes" if _visit(bench) else "NO")
-        _row("free heap", f"{bench.next_diag()['free_heap'] / 1024:.1f} KB")
+        _row("free heap", _free_heap(bench))
         if "meters" in _SETUPS[setup]:  # on a heap that is too small, readings give way to telegrams
             _row("readings published", f"{len(bench.messages('meter/+'))} of {_METERS}")
         if setup in _TIMED:
