@@ -28,7 +28,7 @@ Decode = Callable[[bytes], str]
 Row = tuple[str, int, float, str, float]  # what, samples, our seconds for a telegram, the peer, its seconds
 
 _ROUNDS = 5  # the contenders take turns, and the best round of each counts
-_IN_PROCESS, _FOR_WMBUSMETERS, _FOR_THE_COMMAND = 2000, 1500, 30_000  # telegrams
+_IN_PROCESS, _FOR_WMBUSMETERS, _FOR_THE_COMMAND = 2000, 4000, 30_000  # telegrams
 _WITH_PAYLOAD_CRC = (0x8D, 0x8F)  # CI-fields; a changed value would break the CRC
 
 _ON_MICROPYTHON = """
@@ -179,7 +179,8 @@ def main(argv: list[str] | None = None) -> int:
         except ModuleNotFoundError as error:
             parser.error(f'{error.name} is missing; pip install "wmbridge[bench]"')
         if args.wmbusmeters:
-            rows.append(_commands(originals, args.wmbusmeters, Path(scratch)))
+            # wmbusmeters slows down with the number of meters, so one alone shows it at its best.
+            rows += [_commands(some, args.wmbusmeters, Path(scratch)) for some in (originals, originals[:1])]
     table = Table("wmbridge on", "Samples", "µs each", "Peer", "µs each", "Times as fast", title="Decoding to JSON")
     for what, samples, ours, peer, theirs in rows:
         table.add_row(what, str(samples), f"{ours * 1e6:.0f}", peer, f"{theirs * 1e6:.0f}", f"{theirs / ours:.1f}")
