@@ -1,9 +1,7 @@
 """A driver or a supervisor wired to a simulated module, in virtual time."""
 
 import asyncio
-import functools
 
-from support import virtual_time
 from wmbridge.config.radios import radio as checked_radio
 from wmbridge.radios.prompt import command_set
 from wmbridge.radios.supervisor import Supervisor
@@ -22,14 +20,6 @@ EVERY_RADIO = {
     "mip on a bare uart": {"type": "mip"},
     **{f"mip on {bus}": settings for bus, settings in MIPS.items()},
 }
-
-
-def in_virtual_time(test):
-    @functools.wraps(test)
-    def run(*arguments, **fixtures):
-        virtual_time.run(test(*arguments, **fixtures))
-
-    return run
 
 
 async def until(condition, within_s=60):

@@ -6,7 +6,8 @@ import itertools
 import pytest
 
 from support.codec_checks import TELEGRAM
-from support.radio_rig import EVERY_RADIO, Rig, in_virtual_time, until
+from support.radio_rig import EVERY_RADIO, Rig, until
+from support.virtual_time import in_virtual_time
 from wmbridge.radios import BadArgument, NoAnswer, RadioError
 from wmbridge_tools.simulators.meters import Building
 

@@ -3,7 +3,8 @@ import asyncio
 import pytest
 
 from support.codec_checks import TELEGRAM
-from support.radio_rig import Rig, in_virtual_time, until
+from support.radio_rig import Rig, until
+from support.virtual_time import in_virtual_time
 from wmbridge.radios import BadArgument, NoAnswer, Refused, WrongModule
 from wmbridge_tools.simulators.meters import Building
 

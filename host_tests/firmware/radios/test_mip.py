@@ -5,7 +5,8 @@ import asyncio
 import pytest
 
 from support.codec_checks import TELEGRAM
-from support.radio_rig import MIPS, Rig, in_virtual_time, until
+from support.radio_rig import MIPS, Rig, until
+from support.virtual_time import in_virtual_time
 from wmbridge.radios import BadArgument, NoAnswer, Refused
 
 EEPROM_WRITE = 0x32

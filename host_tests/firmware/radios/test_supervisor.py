@@ -5,7 +5,8 @@ import json
 import pytest
 
 from support.codec_checks import TELEGRAM
-from support.radio_rig import EVERY_RADIO, Rig, in_virtual_time, until
+from support.radio_rig import EVERY_RADIO, Rig, until
+from support.virtual_time import in_virtual_time
 
 every_radio = pytest.mark.parametrize("settings", EVERY_RADIO.values(), ids=EVERY_RADIO)
 
