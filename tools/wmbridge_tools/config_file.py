@@ -32,7 +32,7 @@ def _note_code_page(path: Path) -> None:
 def _note_tight_heap(path: str | Path, config: dict) -> None:
     if config["board"] == "pico_w" and config["mqtt"] and config["mqtt"]["tls"] and (config["meters"] or config["web"]):
         cause = "beside TLS a Pico W has hardly any heap for decoding or the web page"
-        print(f"wmbridge: {path}: {cause}; drop one, freeze the firmware or take a Pico 2 W", file=sys.stderr)
+        print(f"wmbridge: {path}: {cause}; if they fail, drop one or take a Pico 2 W", file=sys.stderr)
 
 
 def load(path: str | Path) -> tuple[dict, dict]:

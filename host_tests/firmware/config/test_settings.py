@@ -182,7 +182,7 @@ def test_a_guessed_code_page_is_said_and_any_terminal_can_show_the_result(tmp_pa
 
 
 @pytest.mark.parametrize(("board", "warns"), [("pico_w", True), ("pico2_w", False)])
-def test_check_says_when_tls_and_decoding_will_not_both_fit(tmp_path, capsys, board, warns):
+def test_check_says_when_tls_and_decoding_barely_fit(tmp_path, capsys, board, warns):
     Authority(tmp_path / "ca.pem")
     mqtt = {"host": "broker", "tls": {"ca_file": "ca.pem"}}
     (tmp_path / "config.json").write_text(json.dumps(EXAMPLE | {"board": board, "mqtt": mqtt}))
