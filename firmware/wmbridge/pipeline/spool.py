@@ -33,6 +33,7 @@ class Spool:
         self.segments: list[int] = []
         self.last_seq = 0
         self.spacing = [0, 0]  # thinning's state: see there
+        self._unlisted = 0  # segments' worth that went into overlong ones
         self.rewrites = 0  # by thinning
         self._room = 0  # in the last segment
         self._thinning: Iterator[None] | None = None
@@ -90,13 +91,23 @@ class Spool:
             room -= size
             count += 1
         if begins and waiting[0].seq not in self.segments[-1:]:
-            self.segments.append(waiting[0].seq)
+            self._begin_segment(waiting[0].seq)
         self._room = 0  # stays so if the write fails, since its size is then unknown
         self.storage.append(segment_name(self.segments[-1]), map(spool_format.encode, waiting[:count]))
         self._room = room
         self.last_seq = waiting[count - 1].seq
         self.counters.add("spooled", count)
         return count
+
+    def _begin_segment(self, first: int) -> None:
+        """A small heap may have no room for a longer list of a large spool's segments. The last one then grows."""
+        try:
+            self.segments.append(first)
+        except MemoryError:
+            if len(self.segments) < _FEWEST_SEGMENTS:
+                raise
+            self.most_segments -= 1
+            self._unlisted += 1
 
     def after(self, seq: int) -> "Iterator[Heard]":
         """Yield what follows `seq` in the first segment that holds any of it."""
@@ -123,6 +134,8 @@ class Spool:
             self.remove(segments[0])
         if not segments:
             self._room = 0
+            self.most_segments += self._unlisted
+            self._unlisted = 0
             self._thinning = None
             self.spacing = [0, 0]
 

@@ -240,6 +240,21 @@ def test_delivery_during_thinning_keeps_the_order_and_the_newest(tmp_path):
     assert not segments(tmp_path)
 
 
+def test_a_heap_too_small_for_the_list_of_segments_costs_no_telegram(tmp_path):
+    class ShortList(list):
+        def append(self, item):
+            if len(self) == 20:
+                raise MemoryError
+            super().append(item)
+
+    rig = Rig(tmp_path, capacity_kb=1024)
+    rig.outbox._spool.segments = ShortList()
+    fill(rig, range(40), 50)
+    assert len(segments(tmp_path)) == 20
+    assert [heard.seq for heard in rig.deliver()] == list(range(1, 2001))
+    assert rig.outbox.diag()["spool_capacity_kb"] == 1024
+
+
 class SmallDisk(Storage):
     most_files = 0
 
