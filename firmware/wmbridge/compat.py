@@ -54,3 +54,13 @@ def unload(module: str) -> None:
         del sys.modules[module]
         parent, _, name = module.rpartition(".")
         delattr(sys.modules[parent], name)
+
+
+def borrow(module: str, *imported: str) -> "Any":
+    """Return a module whose RAM is free again once the caller is done with it, as is that of the `imported` ones."""
+    try:
+        return load(module)
+    finally:
+        unload(module)
+        for name in imported:
+            unload(name)

@@ -6,7 +6,7 @@ import io
 import sys
 
 from wmbridge import log
-from wmbridge.compat import MICROPYTHON, const, load, unload
+from wmbridge.compat import MICROPYTHON, borrow, const, load
 from wmbridge.ports.clock import iso_time
 
 TYPE_CHECKING = False
@@ -40,13 +40,6 @@ def _record_crash(port: "Port", error: BaseException) -> None:
     port.storage.save("crash", load("wmbridge.app").CRASH_VERSION, crash)
 
 
-def _build(config_path: str, state_folder: str) -> "Bridge | None":
-    try:
-        return load("wmbridge.booting").build(config_path, state_folder)
-    finally:
-        unload("wmbridge.booting")
-
-
 def serve(bridge: "Bridge") -> bool:
     """Run until Ctrl-C and return True. After a crash, save what there is and reset the board."""
     port = bridge.port
@@ -70,7 +63,7 @@ def serve(bridge: "Bridge") -> bool:
 
 def start_on_board(namespace: dict) -> None:
     """Run the bridge. When this returns, the prompt has `bridge` and `radios` in `namespace`."""
-    bridge = _build("/config.json", "/state")
+    bridge = borrow("wmbridge.booting").build("/config.json", "/state")
     if bridge:
         namespace["bridge"] = bridge
         namespace["radios"] = bridge.radios
@@ -80,7 +73,7 @@ def start_on_board(namespace: dict) -> None:
 
 def start_on_desktop(config_path: str, state_folder: str) -> int:
     """Run the bridge, and return an exit code."""
-    bridge = _build(config_path, state_folder)
+    bridge = borrow("wmbridge.booting").build(config_path, state_folder)
     if bridge is None:
         return _EXIT_BAD_CONFIGURATION
     return 0 if serve(bridge) else _EXIT_CRASHED

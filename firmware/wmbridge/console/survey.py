@@ -3,7 +3,7 @@
 Nothing that leaves this module holds a key.
 """
 
-from wmbridge.compat import const, load, unload
+from wmbridge.compat import borrow, const
 from wmbridge.console.census import shared_census
 from wmbridge.console.listing import Listing
 from wmbridge.wmbus import address
@@ -21,18 +21,12 @@ if TYPE_CHECKING:
 _RING_BYTES = const(2048)
 
 
-def _borrow(module: str, function: str) -> "Any":
-    """Return a function whose code leaves RAM once the caller is done with it."""
-    try:
-        return getattr(load("wmbridge." + module), function)
-    finally:
-        for name in (module, "config.schema", "config.text"):
-            unload("wmbridge." + name)
+_CHECKING = ("wmbridge.config.schema", "wmbridge.config.text")
 
 
 def checked(checker: str, typed: "Any") -> "Any":
     """Run a checker of `config.meter`. A call of its own, so that its RAM is free before the decoder needs it."""
-    return _borrow("config.meter", checker)(typed)
+    return getattr(borrow("wmbridge.config.meter", *_CHECKING), checker)(typed)
 
 
 class Survey:
@@ -96,7 +90,7 @@ class Survey:
 
     def add(self, typed: "Any") -> dict:
         """See `editing.add`. Like `remove`, raises ConfigError with nothing changed."""
-        return _borrow("console.editing", "add")(self, checked("meter", typed))
+        return borrow("wmbridge.console.editing", *_CHECKING).add(self, checked("meter", typed))
 
     def remove(self, typed_id: "Any") -> None:
-        _borrow("console.editing", "remove")(self, checked("meter_id", typed_id))
+        borrow("wmbridge.console.editing", *_CHECKING).remove(self, checked("meter_id", typed_id))

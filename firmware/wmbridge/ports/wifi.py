@@ -1,7 +1,7 @@
 """A board's network: stays joined to Wi-Fi and keeps the clock set, for ever."""
 
 from wmbridge import log
-from wmbridge.compat import const, load, unload
+from wmbridge.compat import borrow, const
 from wmbridge.ports.sockets import Sockets, socket_address
 from wmbridge.waiting import Backoff, sleep_ms
 
@@ -24,16 +24,9 @@ _TLS_CLOCK_WAIT_MS = const(3000)
 _RESYNC_S = const(4 * 3600)
 _SYNC_RETRY_S = const(20)
 _DOUBTFUL_STEP_S = const(60)
+_DATAGRAMS = const("wmbridge.ports.datagrams")
 _DNS_PORT = const(53)
 _DEAF_S = const(600)  # of failed connections, after which a link that looks sound is joined afresh
-
-
-def _borrow(name: str) -> "Any":
-    """Return a module that is seldom needed, whose RAM is free again once the caller is done with it."""
-    module = load("wmbridge.ports." + name)
-    unload("wmbridge.ports." + name)
-    unload("wmbridge.ports.datagrams")
-    return module
 
 
 class Wifi(Sockets):
@@ -121,7 +114,7 @@ class Wifi(Sockets):
         clock, host, port = self._clock, self._ntp["host"], self._ntp["port"]
         self._next_sync_s = clock.uptime_s() + (_SYNC_RETRY_S if clock.uptime_s() > _SYNC_RETRY_S else 0)
         try:
-            now = await _borrow("ntp").ask(await self._resolve(host, port))
+            now = await borrow("wmbridge.ports.ntp", _DATAGRAMS).ask(await self._resolve(host, port))
         except (OSError, MemoryError) as error:
             self._doubt_address(host, port)
             if str(error) != self._time_error:
@@ -145,7 +138,8 @@ class Wifi(Sockets):
             raise OSError("Wi-Fi is down")
         parts = host.split(".")
         if len(parts) != 4 or not all(part.isdigit() and int(part) < 256 for part in parts):
-            host = await _borrow("dns").look_up(host, socket_address(self._wlan.ifconfig()[3], _DNS_PORT))
+            dns = borrow("wmbridge.ports.dns", _DATAGRAMS)
+            host = await dns.look_up(host, socket_address(self._wlan.ifconfig()[3], _DNS_PORT))
         return socket_address(host, port)
 
     async def connect(self, host: str, port: int, tls: "Settings | None" = None) -> "Stream":

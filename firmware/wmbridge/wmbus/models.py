@@ -2,7 +2,7 @@
 
 import gc
 
-from wmbridge.compat import MICROPYTHON, WORD_BYTES, const, load, tidy_heap, unload
+from wmbridge.compat import MICROPYTHON, WORD_BYTES, borrow, const, tidy_heap
 from wmbridge.wmbus import part, release_planning, vendors
 from wmbridge.wmbus.address import manufacturer_of
 from wmbridge.wmbus.media import media_name
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from wmbridge.wmbus.plan import Plan
 
 _MODEL_BYTES = const(200)
-_SETTLING = const("wmbridge.wmbus.settling")
 _SMALL_CACHE = const(32768)
 _TIGHT_HEAP_BYTES = 8192 * WORD_BYTES
 _MOST_PLANS = const(16)  # of one model, since they are tried in turn
@@ -72,8 +71,8 @@ class Models:
             if tidy_heap() < _TIGHT_HEAP_BYTES:
                 release_planning()
         if MICROPYTHON and self._limit < _SMALL_CACHE:
-            plan = load(_SETTLING).settled(plan, [other for known in self._models.values() for other in known.plans])
-            unload(_SETTLING)
+            others = [other for known in self._models.values() for other in known.plans]
+            plan = borrow("wmbridge.wmbus.settling").settled(plan, others)
         model.plans.insert(0, plan)
         if len(model.plans) > _MOST_PLANS:
             model.plans.pop()
