@@ -68,7 +68,7 @@ class Storage:
         self.replace(name + ".json", lambda file: json.dump({"version": version, "state": state}, file), "w")
 
     def holds(self, name: str) -> bool:
-        """Tell whether `save` has stored this state."""
+        """Tell whether there is a `<name>.json`."""
         try:
             self.size(name + ".json")
         except OSError:

@@ -43,7 +43,7 @@ class Decoder:
         profiles: "list[dict[str, Any]] | None" = None,
         cache_bytes: "int | None" = None,
     ) -> None:
-        if profiles is None and storage and PROFILES_FILE in storage.names():
+        if profiles is None and storage and storage.holds("profiles"):
             profiles = part("own_profiles").load(storage, PROFILES_FILE)
         self._storage = storage
         self._models = Models(profiles or [], cache_bytes)
